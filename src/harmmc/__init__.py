@@ -1,0 +1,1 @@
+"""harmmc: a Monte Carlo explorer of harmonic resonance in power grids."""

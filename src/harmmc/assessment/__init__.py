@@ -1,0 +1,1 @@
+"""Resonance risk, distortion, limits, loci and their causes."""

@@ -1,0 +1,1 @@
+"""Batched sparse solvers in JAX, on plain arrays."""

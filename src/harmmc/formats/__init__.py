@@ -1,0 +1,1 @@
+"""Other programs' files to a Network, one module a format."""

@@ -1,0 +1,1 @@
+"""Filter placement and design."""

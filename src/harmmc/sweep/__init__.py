@@ -1,0 +1,1 @@
+"""Scenarios in chunks through the engine, into results that merge and resume."""

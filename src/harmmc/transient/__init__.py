@@ -1,0 +1,1 @@
+"""The time-stepped network, inverter and controllers."""
