@@ -1,0 +1,46 @@
+"""What every importer assumes in the same way, and the notes that tell the user."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+SMALL_REACTANCE_PU = 1e-6
+"""Stands in for a zero impedance: a switch, a bus tie or a jumper."""
+
+MOST_BUSES = 200_000
+
+_EXAMPLES = 3
+
+
+class Notes:
+    """Collects like cases into one line each, such as `Phase shifts left out: 12 (1-2-1, 3-4-1, 5-6-1, …).`"""
+
+    def __init__(self) -> None:
+        self._names: dict[str, list[str]] = defaultdict(list)
+
+    def say(self, sentence: str) -> None:
+        """A note that stands as it is."""
+        self._names.setdefault(sentence, [])
+
+    def add(self, what: str, name: object) -> None:
+        """Count one more bus or element under a heading with no full stop."""
+        self._names[what].append(str(name))
+
+    def add_all(self, what: str, names: Iterable[object]) -> None:
+        for name in names:
+            self.add(what, name)
+
+    def lines(self) -> list[str]:
+        return [f"{what}: {_counted(names)}." if names else what for what, names in self._names.items()]
+
+
+def _counted(names: list[str]) -> str:
+    examples = ", ".join(names[:_EXAMPLES])
+    return examples if len(names) <= _EXAMPLES else f"{len(names):,} ({examples}, …)"
+
+
+def nonzero_reactance(r_pu: float, x_pu: float, name: str, notes: Notes) -> float:
+    """`x_pu`, or a small reactance and a note if the branch has no impedance at all."""
+    if r_pu != 0 or x_pu != 0:
+        return x_pu
+    notes.add(f"Zero-impedance branches given x = {SMALL_REACTANCE_PU:g} pu", name)
+    return SMALL_REACTANCE_PU

@@ -1,0 +1,91 @@
+"""The one place where input files are opened and decoded."""
+
+import codecs
+from pathlib import Path
+
+from harmmc.errors import InputError, suggest
+
+LARGEST_FILE_MB = 200
+
+_SAMPLE_BYTES = 4096
+# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+# Which bytes of every four are zero when ASCII text is stored wide.
+_ZERO_PATTERNS = {
+    (False, True, True, True): "utf-32-le",
+    (True, True, True, False): "utf-32-be",
+    (False, True, False, True): "utf-16-le",
+    (True, False, True, False): "utf-16-be",
+}
+_LATIN_1_TO_CP1252 = {code: bytes([code]).decode("cp1252", "ignore") or " " for code in range(0x80, 0xA0)}
+_DOS_END_OF_FILE = "\x1a"
+
+
+def check_file(path: Path, largest_mb: float = LARGEST_FILE_MB) -> None:
+    """Refuse anything but an existing file within the size limit."""
+    try:
+        if path.is_dir():
+            raise InputError("is a folder. Name a file in it.", path)
+        if not path.exists():
+            beside = sorted(entry.name for entry in path.parent.iterdir()) if path.parent.is_dir() else []
+            hint = suggest(path.name, beside)
+            raise InputError(f"no such file. {hint if hint.endswith('?') else 'Check the path.'}", path)
+        if not path.is_file():
+            raise InputError("is not an ordinary file. Save its contents to one.", path)
+        size_mb = path.stat().st_size / 1e6
+    except OSError as error:
+        raise _unreadable(path, error) from None
+    if size_mb > largest_mb:
+        raise InputError(f"is {size_mb:,.0f} MB, and the limit is {largest_mb:g} MB. Reduce the case.", path)
+
+
+def read_bytes(path: Path, largest_mb: float = LARGEST_FILE_MB) -> bytes:
+    check_file(path, largest_mb)
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise _unreadable(path, error) from None
+
+
+def read_text(path: Path) -> str:
+    """The file's text with LF line ends and every character in its column, whatever its encoding."""
+    path = Path(path)
+    text = _decoded(read_bytes(path), path).lstrip("\ufeff").rstrip(f"\0{_DOS_END_OF_FILE}")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if (position := text.find("\0")) >= 0:
+        place = f"line {line_at(text, position)}"
+        raise InputError("holds binary data, not text. Export it again as a text file.", path, place)
+    return text
+
+
+def line_at(text: str, position: int) -> int:
+    return text.count("\n", 0, position) + 1
+
+
+def _unreadable(path: Path, error: OSError) -> InputError:
+    return InputError(f"cannot be read ({error.strerror}). Check the path and its permissions.", path)
+
+
+def _decoded(data: bytes, path: Path) -> str:
+    marked = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
+    encoding = marked or _wide_encoding(data[:_SAMPLE_BYTES]) or "utf-8"
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError as error:
+        if encoding == "utf-8":
+            return data.removeprefix(codecs.BOM_UTF8).decode("latin-1").translate(_LATIN_1_TO_CP1252)
+        before = data[: error.start].decode(encoding, "replace")
+        problem = f"is cut short or garbled: it starts as {encoding.upper()} text. Export it again."
+        raise InputError(problem, path, f"line {line_at(before, len(before))}") from None
+
+
+def _wide_encoding(sample: bytes) -> str | None:
+    lanes = [sample[start::4] for start in range(4)]
+    mostly_zero = tuple(2 * lane.count(0) > len(lane) for lane in lanes)
+    return _ZERO_PATTERNS.get(mostly_zero)  # type: ignore[arg-type]
