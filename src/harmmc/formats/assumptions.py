@@ -2,6 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from typing import Any
+
+from harmmc.errors import InputError
+from harmmc.network import Capacitor, Element, Reactor, Resistor
 
 SMALL_REACTANCE_PU = 1e-6
 """Stands in for a zero impedance: a switch, a bus tie or a jumper."""
@@ -12,7 +16,7 @@ _EXAMPLES = 3
 
 
 class Notes:
-    """Collects like cases into one line each, such as `Phase shifts left out: 12 (1-2-1, 3-4-1, 5-6-1, …).`"""
+    """Collects like cases into one line, such as `Phase shifts left out: 12 (1-2-1, 3-4-1, 5-6-1, …).`"""
 
     def __init__(self) -> None:
         self._names: dict[str, list[str]] = defaultdict(list)
@@ -44,3 +48,15 @@ def nonzero_reactance(r_pu: float, x_pu: float, name: str, notes: Notes) -> floa
         return x_pu
     notes.add(f"Zero-impedance branches given x = {SMALL_REACTANCE_PU:g} pu", name)
     return SMALL_REACTANCE_PU
+
+
+def shunt_of(mw: float, mvar: float, **keys: Any) -> Element:
+    """One step that absorbs `mw` and gives out `mvar`: a capacitor or reactor by its sign, or a resistor."""
+    if mvar == 0:
+        return Resistor.parse({"step_mw": mw, **keys})
+    return (Capacitor if mvar > 0 else Reactor).parse({"step_mvar": abs(mvar), "step_mw": mw, **keys})
+
+
+def refuse_too_many_buses(count: int) -> None:
+    if count > MOST_BUSES:
+        raise InputError(f"has {count:,} buses, and the limit is {MOST_BUSES:,}. Reduce the case.")

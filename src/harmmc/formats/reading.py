@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from harmmc.errors import InputError, located, suggest
-from harmmc.formats.assumptions import MOST_BUSES
+from harmmc.formats.assumptions import refuse_too_many_buses
 from harmmc.formats.text import check_file
 from harmmc.network import Network
 
@@ -91,6 +91,5 @@ def _read_path(path: Path) -> Network:
     module, function = READERS[extension]
     with located(path):
         network: Network = getattr(import_module(f"harmmc.formats.{module}"), function)(path)
-        if len(network.buses) > MOST_BUSES:
-            raise InputError(f"has {len(network.buses):,} buses, and the limit is {MOST_BUSES:,}. Reduce it.")
+        refuse_too_many_buses(len(network.buses))
     return replace(network, name=path.name) if network.name == Network.name else network
