@@ -68,7 +68,7 @@ def rows_under_header(
         raise InputError(f"the column {repeated[0]} appears twice. Remove one.", place=place)
     body = [(line, cells) for line, cells in rows[start + 1 :] if not _is_aside(cells, rows[start][1])]
     numeric = (
-        cell
+        cell.rstrip(f"%{_BLANKS}")
         for _, cells in body
         for name, cell in zip(header, cells, strict=False)
         if isinstance(cell, str) and cell and name not in text_columns
@@ -112,8 +112,16 @@ def _by_column(
         elif name in text_columns:
             row[name] = cell.removeprefix(TEXT_MARK)
         else:
-            row[name] = style.value(cell.removeprefix(TEXT_MARK))
+            row[name] = _number_or_text(name, cell.removeprefix(TEXT_MARK), style)
     return row
+
+
+def _number_or_text(column: str, cell: str, style: NumberStyle) -> Any:
+    """`5 %` is 5 in a column of per cents, and 0.05 in any other."""
+    value = style.value(cell.removesuffix("%").rstrip(_BLANKS))
+    if isinstance(value, str):
+        return cell
+    return value / 100 if cell.endswith("%") and not column.endswith("pct") else value
 
 
 def _known_in(cells: Sequence[Any], known: Sequence[str]) -> int:

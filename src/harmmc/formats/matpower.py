@@ -192,5 +192,6 @@ class _Reader:
         elif isinstance(links, InputError):
             self.notes.say("The DC lines were left out.")
         for name, what in _UNREAD_FIELDS.items():
-            if name in self.case.fields and getattr(self.case.fields[name], "size", 1):
+            value = self.case.fields.get(name)
+            if value is not None and not (isinstance(value, np.ndarray) and value.size == 0):
                 self.notes.say(f"{what} was left out.")

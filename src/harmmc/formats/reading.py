@@ -10,7 +10,7 @@ from typing import Any
 from harmmc.errors import InputError, located, suggest
 from harmmc.formats.assumptions import refuse_too_many_buses
 from harmmc.formats.text import check_file
-from harmmc.network import Network
+from harmmc.network import Network, Settings
 
 # Module and function by extension; each is imported when first used.
 READERS = {
@@ -22,6 +22,9 @@ READERS = {
     ".csv": ("element_tables", "read_csv_folder"),
 }
 MATPOWER_PREFIX = "matpower:"
+
+_DEFAULT_HZ = Settings.model_fields["frequency_hz"].default
+FREQUENCY_ASSUMED = f"The case states no frequency: {_DEFAULT_HZ:g} Hz is assumed."
 
 _EXPORT_HINTS = {
     ".mat": "In MATPOWER, savecase writes it as a .m file.",
@@ -46,12 +49,18 @@ def read_network(
         network = import_module("harmmc.formats.pandapower_net").from_pandapower(source)
     else:
         raise InputError(f"a {type(source).__name__} is not a network. Give a path or a pandapower network.")
+    settings = network.settings
     if frequency_hz is not None:
-        return network.with_settings(frequency_hz=frequency_hz)
-    if "frequency_hz" in network.settings.model_fields_set:
+        settings = settings.changed(frequency_hz=frequency_hz)
+    # Converted tables carry the note along, until someone corrects their frequency.
+    is_assumed = frequency_hz is None and (
+        "frequency_hz" not in settings.model_fields_set
+        or (FREQUENCY_ASSUMED in network.notes and settings.frequency_hz == _DEFAULT_HZ)
+    )
+    notes = [note for note in network.notes if note != FREQUENCY_ASSUMED] + [FREQUENCY_ASSUMED] * is_assumed
+    if settings is network.settings and notes == list(network.notes):
         return network
-    note = f"The case states no frequency: {network.settings.frequency_hz:g} Hz is assumed."
-    return replace(network, notes=[*network.notes, note])
+    return replace(network, settings=settings, notes=notes)
 
 
 def network_path(source: str | os.PathLike[str], relative_to: Path | None = None) -> Path:

@@ -40,7 +40,7 @@ def check_file(path: Path, largest_mb: float = LARGEST_FILE_MB) -> None:
             raise InputError("is not an ordinary file. Save its contents to one.", path)
         size_mb = path.stat().st_size / 1e6
     except OSError as error:
-        raise _unreadable(path, error) from None
+        raise unreadable(path, error) from None
     if size_mb > largest_mb:
         raise InputError(f"is {size_mb:,.0f} MB, and the limit is {largest_mb:g} MB. Reduce the case.", path)
 
@@ -50,7 +50,7 @@ def read_bytes(path: Path, largest_mb: float = LARGEST_FILE_MB) -> bytes:
     try:
         return path.read_bytes()
     except OSError as error:
-        raise _unreadable(path, error) from None
+        raise unreadable(path, error) from None
 
 
 def read_text(path: Path) -> str:
@@ -68,7 +68,7 @@ def line_at(text: str, position: int) -> int:
     return text.count("\n", 0, position) + 1
 
 
-def _unreadable(path: Path, error: OSError) -> InputError:
+def unreadable(path: Path, error: OSError) -> InputError:
     return InputError(f"cannot be read ({error.strerror}). Check the path and its permissions.", path)
 
 
