@@ -22,8 +22,12 @@ class AdmittanceMatrix:
         return Pi(*(part * self.graph.steps[:, None] for part in self._table.at(orders)))
 
     def at(self, order: float) -> csc_array:
-        series, at_from, at_to = (part[:, 0] for part in self.pi(np.array([order])))
-        start, end, buses = self.graph.from_bus, self.graph.to_bus, np.arange(len(self.dead))
-        values = np.concatenate([series + at_from, series + at_to, -series, -series, self.dead])
-        rows, columns = np.r_[start, end, start, end, buses], np.r_[start, end, end, start, buses]
-        return coo_array((values, (rows, columns)), shape=(len(buses),) * 2).tocsc()
+        return assemble(self.graph, Pi(*(part[:, 0] for part in self.pi(np.array([order])))), self.dead)
+
+
+def assemble(graph: Graph, pi: Pi, dead: np.ndarray) -> csc_array:
+    """Y from every element's admittances at one order."""
+    start, end, buses = graph.from_bus, graph.to_bus, np.arange(len(dead))
+    values = np.concatenate([pi.series + pi.at_from, pi.series + pi.at_to, -pi.series, -pi.series, dead])
+    rows, columns = np.r_[start, end, start, end, buses], np.r_[start, end, end, start, buses]
+    return coo_array((values, (rows, columns)), shape=(len(buses),) * 2).tocsc()

@@ -123,6 +123,9 @@ class Network:
             raise InputError(f'nothing in {self.name} is called "{name}". {hint}')
         return position
 
+    def has_element(self, name: str) -> bool:
+        return name.strip().casefold() in self._element_positions
+
     def element(self, name: str) -> Element:
         return self.elements[self.element_index(name)]
 

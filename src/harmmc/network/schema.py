@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Annotated, Any, Self, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
@@ -88,11 +89,14 @@ class Model(BaseModel):
         return folded
 
     @classmethod
-    def parse(cls, data: Any, file: Any = None, place: str | None = None) -> Self:
-        """Validate what a user wrote, or raise one InputError."""
+    def parse(cls, data: Any, file: Any = None, place: str | None = None, folder: Path = Path()) -> Self:
+        """Validate what a user wrote, or raise one InputError. Validators find `folder` in their context."""
         try:
-            return cls.model_validate(data)
+            return cls.model_validate(data, context={"folder": folder})
         except ValidationError as error:
+            for cause in (each.get("ctx", {}).get("error") for each in error.errors()):
+                if isinstance(cause, InputError) and cause.file:
+                    raise cause from None
             raise InputError(_in_words(error, cls), file, place) from None
 
     def changed(self, **values: Any) -> Self:

@@ -6,7 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from harmmc.network.circuit import Curve, Distributed, Lumped, Parallel, Pi, Port, Series, Shunt
+from harmmc.network.circuit import (
+    NOMINAL,
+    Curve,
+    Distributed,
+    Lumped,
+    Parallel,
+    Pi,
+    Port,
+    Scales,
+    Series,
+    Shunt,
+)
 
 
 def _shape(node: Any) -> object:
@@ -47,10 +58,11 @@ class PiTable:
         self._count = len(ports)
         self._groups = stack_ports(ports)
 
-    def at(self, orders: np.ndarray) -> Pi:
-        """Arrays of the shape (element, order)."""
+    def at(self, orders: np.ndarray, scales: Scales | None = None) -> Pi:
+        """Arrays of the shape (element, order). `scales` holds arrays of the shape (element, 1)."""
         table = np.zeros((3, self._count, len(orders)), complex)
         for positions, port in self._groups:
-            for part, values in zip(table, port.pi(np.asarray(orders, float)), strict=True):
+            own = NOMINAL if scales is None else Scales(*(scale[positions] for scale in scales))
+            for part, values in zip(table, port.pi(np.asarray(orders, float), own), strict=True):
                 part[positions] = values
         return Pi(*table)

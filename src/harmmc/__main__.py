@@ -1,0 +1,3 @@
+from harmmc.cli import main
+
+main()

@@ -1,0 +1,46 @@
+"""The arguments that study commands share."""
+
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from harmmc.cli.process import prepare_process
+
+StudyPath = Annotated[Path, typer.Argument(metavar="STUDY", help="The study file.", show_default=False)]
+
+
+def _shared(
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Folder for the results. [default: STUDY-results]")
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, help="Start this many Dask workers on this machine.")
+    ] = None,
+    scheduler: Annotated[str | None, typer.Option(help="Use the Dask scheduler at this address.")] = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Replace results of another study in the folder.")
+    ] = False,
+    solver: Annotated[str | None, typer.Option(help="auto, sparse or low-rank.")] = None,
+    device: Annotated[str | None, typer.Option(help="auto, cpu or gpu.")] = None,
+    precision: Annotated[str | None, typer.Option(help="float64 or float32.")] = None,
+) -> None:
+    """Only its signature is used."""
+
+
+def study_command(command: Callable[..., None]) -> Callable[..., None]:
+    """Give `command(study: StudyPath, output: Path, <its own options>, **options)` the shared options."""
+
+    @wraps(command)
+    def with_options(study: Path, output: Path | None = None, **options: Any) -> None:
+        prepare_process()
+        command(study, output or Path(f"{study.stem}-results"), progress=True, **options)
+
+    own = [p for p in inspect.signature(command).parameters.values() if p.name not in ("output", "options")]
+    parameters = [*own, *inspect.signature(_shared).parameters.values()]
+    with_options.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    with_options.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return with_options

@@ -1,0 +1,120 @@
+"""The devices that share the work: each takes an equal part of the scenarios, the last axis of every array."""
+
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import jax
+import numpy as np
+import psutil
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from harmmc.errors import InputError
+
+_AXIS = "scenario"
+_CPU_CHUNK_BYTES = 24 * 2**20
+"""Per device. Larger chunks leave the cache and are no faster."""
+
+
+def use_every_core() -> None:
+    """Make each core a JAX device. For programs that own their process, before JAX has started."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if jax.config.jax_num_cpu_devices < 0 and "device_count" not in os.environ.get("XLA_FLAGS", ""):
+        with suppress(RuntimeError):  # JAX has started, and keeps the devices it has.
+            jax.config.update("jax_num_cpu_devices", cores)
+
+
+@dataclass(frozen=True)
+class Devices:
+    members: tuple[Any, ...]
+
+    @classmethod
+    def of_kind(cls, kind: str = "auto") -> "Devices":
+        try:
+            return cls(tuple(jax.local_devices(backend=None if kind == "auto" else kind)))
+        except RuntimeError:
+            raise InputError(
+                'JAX finds no GPU here. Use --device cpu, or install CUDA support: pip install "harmmc[cuda]".'
+            ) from None
+
+    @property
+    def count(self) -> int:
+        return len(self.members)
+
+    @property
+    def are_cpus(self) -> bool:
+        return bool(self.members[0].platform == "cpu")
+
+    def __str__(self) -> str:
+        kind = "CPU device" if self.are_cpus else f"{self.members[0].device_kind} GPU"
+        return f"{self.count} {kind}{'s' * (self.count > 1)}"
+
+    @cached_property
+    def memory_bytes(self) -> int:
+        """What one device can hold."""
+        limit = (self.members[0].memory_stats() or {}).get("bytes_limit")
+        return int(limit or psutil.virtual_memory().total // self.count)
+
+    @property
+    def chunk_bytes(self) -> int:
+        """What the arrays of one chunk may take on one device."""
+        return _CPU_CHUNK_BYTES if self.are_cpus else self.memory_bytes // 16
+
+    @cached_property
+    def _mesh(self) -> Mesh:
+        return Mesh(np.array(self.members), (_AXIS,))
+
+    def copy_to_each(self, arrays: Any) -> Any:
+        return jax.device_put(arrays, NamedSharding(self._mesh, PartitionSpec()))
+
+    def split(self, arrays: Any) -> Any:
+        """Arrays on the devices, divided along their last axis."""
+        return jax.tree.map(
+            lambda array: jax.device_put(array, NamedSharding(self._mesh, _last_axis(array))), arrays
+        )
+
+    def on_each(self, function: Callable[[Any, Any], Any], output_ranks: Any) -> Callable[[Any, Any], Any]:
+        """`function(shared, split)` run by each device on its part; outputs are joined along their last axis."""
+
+        def sharded(shared: Any, split: Any) -> Any:
+            inputs, outputs = (
+                (PartitionSpec(), jax.tree.map(_last_axis, split)),
+                jax.tree.map(_last_of, output_ranks),
+            )
+            return jax.shard_map(
+                function, mesh=self._mesh, in_specs=inputs, out_specs=outputs, check_vma=False
+            )(shared, split)
+
+        return jax.jit(sharded)
+
+    def folding(self, update: Callable[..., Any]) -> Callable[..., Any]:
+        """`update(state, *split)` run by each device on its own state, in place. See `one_each`."""
+
+        def on_device(state: Any, *split: Any) -> Any:
+            updated = update(jax.tree.map(lambda array: array[0], state), *split)
+            return jax.tree.map(lambda array: array[None], updated)
+
+        def sharded(state: Any, *split: Any) -> Any:
+            own = PartitionSpec(_AXIS)
+            inputs = (own, *jax.tree.map(_last_axis, split))
+            return jax.shard_map(on_device, mesh=self._mesh, in_specs=inputs, out_specs=own, check_vma=False)(
+                state, *split
+            )
+
+        return jax.jit(sharded, donate_argnums=0)
+
+    def one_each(self, state: Any) -> Any:
+        """A copy of `state` for each device, along a new first axis."""
+        sharding = NamedSharding(self._mesh, PartitionSpec(_AXIS))
+        return jax.tree.map(lambda array: jax.device_put(np.stack([array] * self.count), sharding), state)
+
+
+def _last_of(rank: int) -> PartitionSpec:
+    return PartitionSpec(*[None] * (rank - 1), _AXIS)
+
+
+def _last_axis(array: Any) -> PartitionSpec:
+    return _last_of(np.ndim(array))

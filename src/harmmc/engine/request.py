@@ -1,0 +1,32 @@
+"""Which entries of Z = Y⁻¹ are wanted."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Request:
+    """Driving-point impedances at `diagonal`, and transfer impedances between `rows` and `columns`."""
+
+    diagonal: tuple[int, ...] = ()
+    rows: tuple[int, ...] = ()
+    columns: tuple[int, ...] = ()
+
+    def __post_init__(self) -> None:
+        for name in ("diagonal", "rows", "columns"):
+            object.__setattr__(self, name, tuple(int(node) for node in getattr(self, name)))
+
+    @property
+    def size(self) -> int:
+        return len(self.diagonal) + len(self.rows) * len(self.columns)
+
+    @property
+    def nodes(self) -> np.ndarray:
+        return np.unique(np.array([*self.diagonal, *self.rows, *self.columns], int))
+
+    @property
+    def pairs(self) -> tuple[np.ndarray, np.ndarray]:
+        """The row and column of each value, as solvers lay them out: the diagonal, then the block by rows."""
+        rows, columns = np.repeat(self.rows, len(self.columns)), np.tile(self.columns, len(self.rows))
+        return np.r_[self.diagonal, rows].astype(int), np.r_[self.diagonal, columns].astype(int)

@@ -1,0 +1,50 @@
+"""Work over a range of scenarios, in parts that merge: what every study command hands to `execute`."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+Totals = dict[str, np.ndarray]
+
+
+class Part(NamedTuple):
+    totals: Totals
+    """Statistics of the range. Plain numeric arrays, so that they can be saved without pickling."""
+    kept: dict[str, np.ndarray]
+    """Values per scenario of the range, on the first axis; often none."""
+
+
+class Job(Protocol):
+    """Pickles small (the study, and no compiled state), and builds its solvers on first use in each process."""
+
+    @property
+    def name(self) -> str:
+        """Such as `run`; unique among the jobs of one output folder."""
+
+    @property
+    def identity(self) -> str:
+        """A hash of all that decides the result for a scenario; not of `count`."""
+
+    @property
+    def count(self) -> int: ...
+
+    @property
+    def chunk_size(self) -> int:
+        """Ranges that start and stop at its multiples waste nothing. Any others work too."""
+
+    def compute(self, start: int, stop: int) -> Part: ...
+
+    def merge(self, first: Totals, second: Totals) -> Totals:
+        """Associative and commutative, up to rounding."""
+
+
+@dataclass
+class Outcome:
+    totals: Totals
+    count: int
+    """Scenarios done."""
+    kept: dict[str, Any] = field(default_factory=dict)
+    """NumPy arrays, or lazy dask arrays when there is an output folder."""
+    reused: int = 0
+    """Scenarios that came from an earlier run."""

@@ -1,0 +1,35 @@
+"""Statistics that stay on the devices while chunks stream through them."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import jax
+import numpy as np
+
+from harmmc.engine.devices import Devices
+
+Totals = dict[str, np.ndarray]
+
+
+class Fold:
+    """`update(totals, *arrays) -> totals`, compiled once. Every array has the scenarios on its last axis.
+
+    Each device folds its share of the scenarios into totals of its own, in place; `merge` joins them at the end.
+    """
+
+    def __init__(
+        self, devices: Devices, update: Callable[..., Any], merge: Callable[[Totals, Totals], Totals]
+    ) -> None:
+        self._devices, self._update, self._merge = devices, devices.folding(update), merge
+
+    def over(self, empty: Totals, chunks: Iterable[tuple[Any, ...]]) -> Totals:
+        """The totals of all chunks, starting from `empty`, which must change nothing when merged."""
+        with jax.enable_x64(True):
+            state = self._devices.one_each(empty)
+            for arrays in chunks:
+                state = self._update(state, *self._devices.split(arrays))
+            stacked = jax.device_get(state)
+        totals = {name: array[0] for name, array in stacked.items()}
+        for device in range(1, self._devices.count):
+            totals = self._merge(totals, {name: array[device] for name, array in stacked.items()})
+        return totals
