@@ -21,6 +21,13 @@ def test_a_case_is_the_same_after_converting_and_is_not_overwritten(tmp_path, fo
     assert len(read_network(tmp_path / form).buses) == 9
 
 
+@pytest.mark.parametrize("form", ["case", "case.xlsx"])
+def test_a_study_with_line_and_cable_geometry_is_the_same_after_converting(scenarios, tmp_path, form):
+    original = convert(scenarios / "sao_paulo/network.toml", tmp_path / form)
+    assert any(getattr(element, "cable", None) for element in original.elements)
+    assert read_network(tmp_path / form).digest == original.digest
+
+
 def test_correcting_the_frequency_drops_the_note(tmp_path):
     convert("matpower:case9", tmp_path)
     table = tmp_path / "network.csv"

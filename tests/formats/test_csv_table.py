@@ -63,6 +63,8 @@ def test_a_per_cent_sign_follows_the_column(tmp_path):
         ("order,amps,AMPS\n5,1,2", "line 1: the column amps appears twice"),
         ("ordr,amp\n5,1", "line 1: no row names a known column"),
         ("\n\n", "is empty"),
+        ("order,amps,x_pct\n5,1,2\n7,1", "line 3: the file ends in the middle"),
+        ("order,amps,x_pct,name\n5,1,5,,\n", "line 2: this row has 5 cells under 4 columns"),
     ],
 )
 def test_bad_tables_name_their_line(tmp_path, text, message):

@@ -84,7 +84,7 @@ def test_names_are_text_to_a_spreadsheet(network, tmp_path):
 def typed(tmp_path):
     """Tables as someone might type them."""
     (tmp_path / "Buses.CSV").write_bytes("Our plant\n\nName;kV\nSão;13,8\n2;13,8\n".encode("cp1252"))
-    (tmp_path / "line.csv").write_text("from,to,X ohm,in_service\n2,SÃO,1.5,VERDADEIRO\n", "utf-16")
+    (tmp_path / "line.csv").write_text("from,to,X ohm,in_service,Remarks\n2.0,São,1.5,FALSO,new\n", "utf-16")
     (tmp_path / "prices.csv").write_text("a,b\n")
     return tmp_path
 

@@ -73,6 +73,9 @@ def test_every_assumption_has_a_note(tmp_path):
         "60 Hz is assumed",
     ):
         assert words in notes
+    notes = read(tmp_path, CASE.replace("2 7 0.4 4", "2 7 -0.4 -4")).notes
+    assert "Negative resistances kept: 2-7-1." in notes
+    assert "Negative reactances taken as series capacitors (x/h): 2-7-1." in notes
     network = read(tmp_path, frequency_hz=50)
     assert network.settings.frequency_hz == 50
     assert "Hz" not in "".join(network.notes)
@@ -140,6 +143,12 @@ def test_every_small_case_of_the_package_matches_its_raw_tables(cases):
         np.testing.assert_allclose(impedances, branch[:, 2:4] / base_ohm, rtol=1e-12, err_msg=path.name)
         mw = sum(e.mw for e in network.elements if e.section == "load")
         assert mw == pytest.approx(bus[:, 2].sum() * to_mw), path.name
+
+
+def test_a_case_that_lost_its_conversion_code_is_not_read_as_per_unit(cases, tmp_path):
+    text = (cases / "case33bw.m").read_text(encoding="latin-1")
+    with pytest.raises(InputError, match="is converted below, but no code"):
+        read(tmp_path, text[: text.index("Vbase =")])
 
 
 def test_a_case_written_per_phase_gets_its_published_load_and_voltages(cases):

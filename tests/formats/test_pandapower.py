@@ -105,7 +105,7 @@ def test_stock_networks_match_ybus(name):
 
 
 def test_closed_bus_switches_stand_for_joined_buses():
-    network = assert_matches_ybus(networks.example_multivoltage(), rtol=1e-3)
+    network = assert_matches_ybus(networks.example_multivoltage(), rtol=1e-4)
     assert any("µΩ per kV" in note for note in network.notes)
 
 

@@ -18,6 +18,11 @@ def test_every_encoding_gives_the_same_text(tmp_path, encoding, line_end):
     assert read_text(path) == TEXT
 
 
+def test_one_stray_byte_does_not_spoil_utf_8(tmp_path):
+    (path := tmp_path / "a").write_bytes(TEXT.encode() + b"20 \xb0C")
+    assert read_text(path) == f"{TEXT}20 °C"
+
+
 def test_bytes_outside_any_code_page_keep_their_column(tmp_path):
     (path := tmp_path / "a").write_bytes(b"a\x81\x85\x9db\n\x1a")
     assert read_text(path) == "a … b\n"

@@ -5,6 +5,9 @@ from typing import Annotated
 
 import typer
 
+from harmmc.cli.output import print_list
+from harmmc.errors import InputError
+
 
 def convert(
     network: Annotated[str, typer.Argument(help="A case file, a study, or matpower:NAME.")],
@@ -20,12 +23,10 @@ def convert(
 ) -> None:
     """Write a network as tables to edit: an Excel workbook or CSV files."""
     from harmmc.commands.convert import convert as write
-    from harmmc.errors import InputError
 
     if output and output_option:
         raise InputError("the output is given twice. Keep either OUTPUT or --output.")
     output = output or output_option or Path(f"{Path(network.rpartition(':')[2]).stem or 'network'}.xlsx")
     written = write(network, output, force, frequency_hz=frequency)
-    for note in written.notes:
-        typer.echo(f"Note: {note}")
-    typer.echo(f"Wrote {len(written.buses):,} buses and {len(written.elements):,} elements to {output}")
+    print_list("Assumptions", written.notes)
+    print(f"Wrote {len(written.buses):,} buses and {len(written.elements):,} elements to {output}")

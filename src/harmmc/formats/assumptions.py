@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from harmmc.errors import InputError
-from harmmc.network import Capacitor, Element, Reactor, Resistor
+from harmmc.network import Branch, Capacitor, Element, Reactor, Resistor
 
 SMALL_REACTANCE_PU = 1e-6
 """Stands in for a zero impedance: a switch, a bus tie or a jumper."""
@@ -48,6 +48,15 @@ def nonzero_reactance(r_pu: float, x_pu: float, name: str, notes: Notes) -> floa
         return x_pu
     notes.add(f"Zero-impedance branches given x = {SMALL_REACTANCE_PU:g} pu", name)
     return SMALL_REACTANCE_PU
+
+
+def note_negative_impedances(elements: Iterable[Element], notes: Notes) -> None:
+    for branch in (element for element in elements if isinstance(element, Branch)):
+        if branch.x_pu < 0:
+            taken_as = "transformer legs (x·h)" if branch.is_transformer else "series capacitors (x/h)"
+            notes.add(f"Negative reactances taken as {taken_as}", branch.name)
+        if branch.r_pu < 0:
+            notes.add("Negative resistances kept", branch.name)
 
 
 def shunt_of(mw: float, mvar: float, **keys: Any) -> Element:

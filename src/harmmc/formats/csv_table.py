@@ -20,6 +20,7 @@ MOST_ROWS = 1_000_000
 
 _SEPARATORS = ",;\t|"
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t]*$', re.IGNORECASE | re.MULTILINE)
+_SPLIT_NUMBER = re.compile(r"(^|,)-?\d+,\d+,")
 _ROWS_BEFORE_HEADER = 50
 _BLANKS = " \t\n\u00a0\u202f\u200b\ufeff"
 
@@ -48,7 +49,23 @@ def read_table(
         else:
             separator = max(_SEPARATORS, key=lambda each: _header_score(text, each, known))
         rows = list(_split(text, separator))
-        return rows_under_header(rows, known, text_columns, None if separator == ";" else ".")
+        table = rows_under_header(rows, known, text_columns, None if separator == ";" else ".")
+        _check_widths(rows, known, separator, text.endswith("\n"))
+        return table
+
+
+def _check_widths(rows: Sequence[RawRow], known: Sequence[str], separator: str, is_ended: bool) -> None:
+    """Catch the two faults that empty cells would hide: a file cut short, and a bare decimal comma."""
+    rows = [(line, cells) for line, cells in rows if any(map(_trimmed, cells))]
+    (_, header), *body = rows[_header_position(rows, known, "line") :]
+    width = len(header)
+    if not is_ended and body[1:] and [line for line, cells in body if len(cells) < width] == [body[-1][0]]:
+        problem = "the file ends in the middle of this row. If it is complete, end it with a line break."
+        raise InputError(problem, place=f"line {body[-1][0]}")
+    for line, cells in body if separator == "," else ():
+        if len(cells) > width and not cells[width - 1] and _SPLIT_NUMBER.search(",".join(cells)):
+            problem = f"this row has {len(cells)} cells under {width} columns. Write decimals with a point."
+            raise InputError(problem, place=f"line {line}")
 
 
 def rows_under_header(

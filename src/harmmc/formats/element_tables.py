@@ -21,6 +21,7 @@ TABLES = (*MODELS, "notes")
 POSITION = "position"
 """An element's place in the whole network, which fixes the order of scenarios."""
 
+_NOT_KEYS = {POSITION, "note", "notes", "remark", "remarks", "comment", "comments", "description"}
 _BY_TITLE = {
     title: table for table in TABLES for title in (table, f"{table}s", f"{table}es", table.removesuffix("s"))
 } | {"settings": "network"}
@@ -53,7 +54,8 @@ class _Table:
 
     def parse(self, model: type[Parsed], row: Row) -> Parsed:
         try:
-            return model.parse({key: _value(key, cell) for key, cell in row.cells.items() if key != POSITION})
+            cells = {key: cell for key, cell in row.cells.items() if key not in _NOT_KEYS}
+            return model.parse({key: _value(key, cell) for key, cell in cells.items()})
         except InputError as error:
             raise self.error(error.problem, row) from None
 
@@ -137,6 +139,8 @@ def _network(titles: Iterable[str], read: Callable[[str, str], _Table], name: st
         if section in ELEMENT_TYPES
         for row in table.rows
     ]
+    names = {bus.name for bus, _, _ in buses}
+    elements = [(_with_whole_bus_numbers(element, names), table, row) for element, table, row in elements]
     elements.sort(key=lambda entry: _position(*entry[1:]))
     _refuse_repeats(buses)
     _refuse_repeats(elements)
@@ -147,6 +151,13 @@ def _network(titles: Iterable[str], read: Callable[[str, str], _Table], name: st
             if place_of(element) == error.place:
                 raise table.error(error.problem, row) from None
         raise
+
+
+def _with_whole_bus_numbers(element: Element, bus_names: set[str]) -> Element:
+    """pandas writes bus 7 as 7.0 when a column has gaps."""
+    terminals = tuple(bus if bus in bus_names else bus.removesuffix(".0") for bus in element.terminals)
+    is_mended = terminals != element.terminals and bus_names.issuperset(terminals)
+    return element.with_terminals(terminals) if is_mended else element
 
 
 def _settings(table: _Table | None) -> Settings:

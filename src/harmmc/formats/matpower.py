@@ -10,7 +10,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from harmmc.errors import InputError, located
-from harmmc.formats.assumptions import Notes, nonzero_reactance, refuse_too_many_buses, shunt_of
+from harmmc.formats.assumptions import (
+    Notes,
+    nonzero_reactance,
+    note_negative_impedances,
+    refuse_too_many_buses,
+    shunt_of,
+)
 from harmmc.formats.matlab import CaseFile, run_case_file
 from harmmc.formats.text import read_text
 from harmmc.network import Branch, Bus, Element, Load, Machine, Network, Settings
@@ -29,6 +35,7 @@ _UNREAD_FIELDS = {
     "storage": "Storage",
     "switch": "The switch table",
 }
+_PROMISE_TO_CONVERT = re.compile(r"\nmpc\.(bus|branch) = \[ *%.*converted.*below")
 _BASE_PER_PHASE = re.compile(r"^[^%\n]*baseMVA\s*=\s*[\d.]+\s*/\s*3\s*;", re.MULTILINE)
 
 Part = TypeVar("Part")
@@ -46,6 +53,13 @@ class _Reader:
     def __init__(self, case: CaseFile, text: str) -> None:
         self.case, self.notes = case, Notes()
         self.tables = {name: self._table(name) for name in _COLUMNS}
+        for name in _PROMISE_TO_CONVERT.findall(text):
+            if name not in case.changed:
+                raise InputError(
+                    f"the comment says that mpc.{name} is converted below, but no code up to line "
+                    f"{case.last_line} does so. Restore the end of the file, or remove the comment.",
+                    place=case.place(name),
+                )
         refuse_too_many_buses(len(self.tables["bus"]))
         self.in_service: dict[float, bool] = {}
         self.circuits: Counter[frozenset[float]] = Counter()
@@ -69,6 +83,7 @@ class _Reader:
             *self._each_row("bus", self._shunt_and_load),
             *self._each_row("gen", self._machine),
         ]
+        note_negative_impedances(elements, self.notes)
         self._note_unread()
         settings = Settings(base_mva=base.item() * self.phases)
         return Network(buses, elements, settings, name, self.notes.lines())

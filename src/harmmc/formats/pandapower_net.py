@@ -8,7 +8,7 @@ from typing import Any
 from harmmc.errors import InputError, located
 from harmmc.formats import pandapower_shunts as shunts
 from harmmc.formats import pandapower_transformers as transformers
-from harmmc.formats.assumptions import nonzero_reactance
+from harmmc.formats.assumptions import nonzero_reactance, note_negative_impedances
 from harmmc.formats.pandapower_draft import Draft
 from harmmc.formats.pandapower_records import Record, Tables
 from harmmc.network import Branch, Line, Network, SeriesCapacitor, Settings
@@ -32,6 +32,7 @@ def network_of(tables: Tables, name: str) -> Network:
             with record.blamed():
                 add(draft, record)
     transformers.drop_inconsistent_vector_groups(draft)
+    note_negative_impedances(draft.elements, draft.notes)
     settings = Settings(frequency_hz=draft.frequency_hz, base_mva=draft.base_mva)
     return Network(list(draft.buses.values()), draft.elements, settings, name, draft.notes.lines())
 

@@ -1,6 +1,7 @@
 """The one place where input files are opened and decoded."""
 
 import codecs
+import re
 from pathlib import Path
 
 from harmmc.errors import InputError, suggest
@@ -24,6 +25,7 @@ _ZERO_PATTERNS = {
     (True, False, True, False): "utf-16-be",
 }
 _LATIN_1_TO_CP1252 = {code: bytes([code]).decode("cp1252", "ignore") or " " for code in range(0x80, 0xA0)}
+_STRAY_BYTE, _NOT_ASCII = re.compile("[\udc80-\udcff]"), re.compile("[^\0-\x7f]")
 _DOS_END_OF_FILE = "\x1a"
 
 
@@ -79,10 +81,19 @@ def _decoded(data: bytes, path: Path) -> str:
         return data.decode(encoding)
     except UnicodeDecodeError as error:
         if encoding == "utf-8":
-            return data.removeprefix(codecs.BOM_UTF8).decode("latin-1").translate(_LATIN_1_TO_CP1252)
+            return _western(data.removeprefix(codecs.BOM_UTF8))
         before = data[: error.start].decode(encoding, "replace")
         problem = f"is cut short or garbled: it starts as {encoding.upper()} text. Export it again."
         raise InputError(problem, path, f"line {line_at(before, len(before))}") from None
+
+
+def _western(data: bytes) -> str:
+    """Windows-1252, or UTF-8 with a few such bytes pasted in."""
+    mixed = data.decode("utf-8", "surrogateescape")
+    strays = len(_STRAY_BYTE.findall(mixed))
+    if len(_NOT_ASCII.findall(mixed)) < 2 * strays:
+        return data.decode("latin-1").translate(_LATIN_1_TO_CP1252)
+    return _STRAY_BYTE.sub(lambda byte: chr(ord(byte[0]) & 0xFF).translate(_LATIN_1_TO_CP1252), mixed)
 
 
 def _wide_encoding(sample: bytes) -> str | None:
