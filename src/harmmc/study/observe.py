@@ -3,6 +3,7 @@
 from typing import Annotated, Literal
 
 from harmmc.network.schema import AnyCase, Model, Names, Positive
+from harmmc.study.limits import LimitsChoice
 from harmmc.study.orders import Orders
 
 
@@ -17,7 +18,7 @@ class Observe(Model):
     """A resonance is |Z(h)| / (h·|Z(1)|) above this."""
     summation: Annotated[Literal["auto", "iec", "phasor"], AnyCase] = "auto"
     """How sources add. `auto` takes phasors if every source has angles, and the IEC rule otherwise."""
-    limits: str | None = None
+    limits: LimitsChoice | None = None
     """Voltage limits."""
     keep_scenarios: bool = False
     """Store every scenario's values beside the statistics."""
