@@ -10,7 +10,9 @@ import numpy as np
 import xarray as xr
 
 from harmmc.study import Study, load_study
+from harmmc.sweep.durable import remove
 from harmmc.sweep.job import Job, Outcome, Totals
+from harmmc.sweep.store import result_path, write_result
 
 
 class Options(TypedDict, total=False):
@@ -38,10 +40,16 @@ class Workspace:
 
     def save(self, name: str, result: xr.Dataset) -> xr.Dataset:
         """Add the attributes that every result has, and write `name`.zarr if there is a folder."""
-        result = result.assign_attrs(title=self.study.title, study=self.study.text)
+        result = result.assign_attrs(
+            title=self.study.title,
+            study=self.study.text,
+            format_version=1,
+            harmmc_version="0.1.0",
+            scenarios_reused=0,
+        )
         if self.folder:
-            result.to_zarr(self.folder / f"{name}.zarr", mode="w", zarr_format=2)
-            (self.folder / "study.json").write_text(self.study.to_json())
+            remove(result_path(self.folder, name))
+            write_result(result, self.study, result_path(self.folder, name), {})
         return result
 
 
