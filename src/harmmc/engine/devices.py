@@ -15,6 +15,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from harmmc.errors import InputError
 
 _AXIS = "scenario"
+_CPU_CACHE_BYTES = 2**19
 _CPU_CHUNK_BYTES = 24 * 2**20
 """Per device. Larger chunks leave the cache and are no faster."""
 
@@ -62,6 +63,12 @@ class Devices:
     def chunk_bytes(self) -> int:
         """What the arrays of one chunk may take on one device."""
         return _CPU_CHUNK_BYTES if self.are_cpus else self.memory_bytes // 16
+
+    def lanes(self, bytes_per_lane: int) -> int:
+        """How many matrices to factorise side by side: a cache's worth on a CPU, as many as fit on a GPU."""
+        if self.are_cpus:
+            return int(np.clip(_CPU_CACHE_BYTES // bytes_per_lane, 64, 256))
+        return int(np.clip(self.memory_bytes // (4 * bytes_per_lane), 64, 2**20))
 
     @cached_property
     def _mesh(self) -> Mesh:

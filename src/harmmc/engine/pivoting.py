@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
-from harmmc.engine.request import Request
+from harmmc.engine.request import INFINITE_PU, Request
 
 FAILED_ABOVE = 1e-6
 _COLUMNS_AT_ONCE = 256
@@ -27,7 +27,8 @@ def solve_with_pivoting(matrix: csc_array, request: Request) -> np.ndarray:
         currents[nodes, np.arange(len(nodes))] = 1
         voltages = factors.solve(currents)
         correction = factors.solve(currents - matrix @ voltages)
-        if not (abs(correction).max(axis=0) <= FAILED_ABOVE * abs(voltages).max(axis=0)).all():
+        largest = abs(voltages).max(axis=0)
+        if not ((abs(correction).max(axis=0) <= FAILED_ABOVE * largest) & (largest < INFINITE_PU)).all():
             return np.full(request.size, np.nan + 0j)
         among = (position >= first) & (position < first + len(nodes))
         values[among] = (voltages + correction)[rows[among], position[among] - first]

@@ -1,8 +1,12 @@
 """Which entries of Z = Y⁻¹ are wanted."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+
+INFINITE_PU = 1e12
+"""An impedance past this is a lossless resonance hit exactly, and its digits mean nothing."""
 
 
 @dataclass(frozen=True)
@@ -21,11 +25,11 @@ class Request:
     def size(self) -> int:
         return len(self.diagonal) + len(self.rows) * len(self.columns)
 
-    @property
+    @cached_property
     def nodes(self) -> np.ndarray:
         return np.unique(np.array([*self.diagonal, *self.rows, *self.columns], int))
 
-    @property
+    @cached_property
     def pairs(self) -> tuple[np.ndarray, np.ndarray]:
         """The row and column of each value, as solvers lay them out: the diagonal, then the block by rows."""
         rows, columns = np.repeat(self.rows, len(self.columns)), np.tile(self.columns, len(self.rows))
