@@ -10,17 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from harmmc.errors import InputError
-from harmmc.formats.assumptions import MOST_BUSES, SMALL_REACTANCE_PU, Notes, nonzero_reactance
+from harmmc.formats.assumptions import SMALL_REACTANCE_PU, Notes, nonzero_reactance, shunt_of
 from harmmc.network import (
     Branch,
     Bus,
-    Capacitor,
     Element,
     Load,
     Machine,
     Network,
-    Reactor,
-    Resistor,
     Settings,
 )
 from harmmc.network.topology import Graph
@@ -42,11 +39,6 @@ def parse_number(text: str) -> float | None:
         return None
     value = float(text.translate(_AS_PYTHON))
     return None if abs(value) > _LARGEST else value if abs(value) > _SMALLEST else 0.0
-
-
-def check_bus_count(count: int, place: str) -> None:
-    if count > MOST_BUSES:
-        raise InputError(f"has more than {MOST_BUSES:,} buses, which is the limit. Reduce it.", place=place)
 
 
 def is_fictitious_kv(kv: float) -> bool:
@@ -177,10 +169,10 @@ class CaseBuilder:
             self.notes.add("Branches that repeat a circuit id, kept under a free number", name)
         return name
 
-    def _add(self, kind: type[Element], values: dict[str, Any]) -> None:
-        if values["name"] in self.elements:
-            raise InputError(f"it would be the second element called {values['name']}. Change its id.")
-        self.elements[values["name"]] = kind.parse(values)
+    def _add(self, element: Element) -> None:
+        if element.name in self.elements:
+            raise InputError(f"it would be the second element called {element.name}. Change its id.")
+        self.elements[element.name] = element
 
     def add_branch(
         self, name: str, start: str, end: str, z_pu: complex, on: bool, shift_deg: float = 0.0, **values: Any
@@ -202,7 +194,7 @@ class CaseBuilder:
         elif shift_deg % 360:
             self.leave_out_shift(name)
         ends = {"name": name, "from": start, "to": end, "in_service": on}
-        self._add(Branch, ends | {"r_pu": z_pu.real, "x_pu": z_pu.imag} | values)
+        self._add(Branch.parse(ends | {"r_pu": z_pu.real, "x_pu": z_pu.imag} | values))
 
     def leave_out_shift(self, name: str) -> None:
         self.notes.add("Phase-shift angles left out", name)
@@ -213,25 +205,20 @@ class CaseBuilder:
         if not block.steps or not (block.step_mvar or mw):
             return
         values = {"name": self.numbered(stem), "bus": bus, "in_service": on, "goes_out_with": owner}
-        values |= {"step_mw": mw, "steps": block.steps}
-        values["steps_on"] = None if block.steps_on == block.steps else block.steps_on
-        if block.step_mvar:
-            kind = Capacitor if block.step_mvar > 0 else Reactor
-            self._add(kind, values | {"step_mvar": abs(block.step_mvar)})
-        else:
-            self._add(Resistor, values)
+        steps_on = None if block.steps_on == block.steps else block.steps_on
+        self._add(shunt_of(mw, block.step_mvar, steps=block.steps, steps_on=steps_on, **values))
 
     def add_load(self, bus: str, mw: float, mvar: float, on: bool = True) -> None:
         on = self.is_live(bus) and on
         if mw or mvar:
             name = self.numbered(f"load-{bus}")
-            self._add(Load, {"name": name, "bus": bus, "mw": mw, "mvar": mvar, "in_service": on})
+            self._add(Load.parse({"name": name, "bus": bus, "mw": mw, "mvar": mvar, "in_service": on}))
             if on and mw <= 0:
                 self.notes.add("Loads with no positive MW, which add no admittance", name)
 
     def add_machine(self, name: str, bus: str, on: bool, **values: Any) -> None:
         on = self.is_live(bus) and on
-        self._add(Machine, {"name": name, "bus": bus, "in_service": on} | values)
+        self._add(Machine.parse({"name": name, "bus": bus, "in_service": on} | values))
         if on and values.get("x_pu") is None:
             self.notes.add("Machines with no reactance data, given machine_x_pu (0.2 by default)", name)
             if values.get("mva") in (None, self.base_mva):

@@ -79,11 +79,7 @@ class _Case:
                 with located(place=record.place):
                     add(record)
         for legs in transformers(self.stars):
-            legs.sort(
-                key=lambda leg: (
-                    -max(self.case.bus(bus).kv or 0 for bus in leg.ends() - self.stars.keys() or leg.ends())
-                )
-            )
+            legs.sort(key=lambda leg: -max(self.case.bus(bus).kv or 0 for bus in leg.ends()))
             self.case.tie([self.branch_names[leg.line] for leg in legs])
         self.notes.add_all("Buses taken as the star points of transformers", self.stars)
         converters = dict.fromkeys(record.bus() for record in self.blocks["DCNV"])
@@ -119,22 +115,23 @@ class _Case:
         elif _WIND_OR_SOLAR.match(record.text("name")):
             self.notes.add("Plants named as wind or solar, taken as machines like the others", name)
 
-    def _name(self, record: Record) -> tuple[str, _Line]:
+    def _new_line(self, record: Record) -> _Line:
         ends = record.bus(), record.bus("to_bus")
         name = self.case.branch_name(ends, str(record.integer("circuit") or ""))
         line = _Line(name, {self.case.bus(bus).name: bus for bus in ends})
         self.lines[frozenset(ends), int(name.rpartition("-")[2])] = line
         self.branch_names[record.line] = name
-        return name, line
+        return line
 
     def _branch(self, record: Record) -> None:
-        name, line = self._name(record)
-        start, end = line.terminals
+        name, terminals = self._new_line(record)
+        start, end = terminals
         open_at = [bus for bus, side in ((start, "from_end"), (end, "to_end")) if not record.is_on(side)]
-        on = record.is_on() and len(open_at) < 2
+        # ANAREDE also writes the status D for a line open at one end, yet its solution holds the charging.
+        on = (record.is_on() and not open_at) or len(open_at) == 1
         if on and open_at:
             bus = self.case.bus(open_at[0])
-            line.terminals[bus.name] = self.case.add_internal_bus(f"open-{name}", bus.kv, bus.v_pu)
+            terminals[bus.name] = self.case.add_internal_bus(f"open-{name}", bus.kv, bus.v_pu)
             self.notes.add("Branches open at one end, which keep their charging", name)
         ratio, b_pu = record.size("tap") or None, record.number("charging") / self.case.base_mva
         is_leg = start in self.stars or end in self.stars
@@ -145,12 +142,12 @@ class _Case:
         mva = rating if ratio and 0 < rating < NO_LIMIT else None
         z_pu = complex(record.number("resistance"), record.number("reactance")) / 100
         shift_deg = -record.number("phase_shift")
-        start, end = line.terminals.values()
+        start, end = terminals.values()
         self.case.add_branch(name, start, end, z_pu, on, shift_deg, b_pu=b_pu, ratio=ratio, mva=mva)
 
     def _series_capacitor(self, record: Record) -> None:
-        name, line = self._name(record)
-        start, end = line.terminals
+        name, terminals = self._new_line(record)
+        start, end = terminals
         bypassed = record.letter("bypass", "DL") == "L"
         z_pu = 0j if bypassed else 1j * record.number("reactance") / 100
         self.case.add_branch(name, start, end, z_pu, record.is_on())

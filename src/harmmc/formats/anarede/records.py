@@ -8,11 +8,12 @@ from dataclasses import dataclass, field
 from harmmc.errors import InputError
 from harmmc.formats.anarede.layouts import BANK_GROUP, IRRELEVANT_BLOCKS, LAYOUTS, Layout
 from harmmc.formats.assumptions import Notes
-from harmmc.formats.case_builder import check_bus_count, parse_number
+from harmmc.formats.case_builder import parse_number
 
 _END_OF_BLOCK = "99999"
 _CODE = re.compile(r"([A-Z]{4}|FIM)(\s+[A-Z0-9]{4})*")
 _COMMANDS = re.compile(r"EX[A-Z]{2}|ULOG|ARQV|CASO|CART|RELA")
+_STRAY_POINT = re.compile(r"[+-]?\d+ +\.")
 _MOST_COMMAND_LINES = 2
 _OPERATIONS = {"": "A", "A": "A", "0": "A", "E": "E", "1": "E", "M": "M", "2": "M"}
 _SIDED = ("tap", "phase_shift", "from_end", "to_end", "from_mvar", "to_mvar", "from_status", "to_status")
@@ -49,11 +50,16 @@ class Record:
 
     def number(self, name: str, default: float | None = 0.0) -> float:
         text = self.text(name)
+        if " " in text and _STRAY_POINT.fullmatch(text):
+            self.notes.add("Numbers with a gap before their point, read without the gap", self.place)
+            text = text.replace(" ", "")
         value = parse_number(text) if text else default
         if value is None:
             raise self._wrong(name, "a number")
         if text and value and self.layout[name].decimals and "." not in text and "," not in text:
             _, last, decimals = self.layout[name]
+            if self.written[last : last + 2].rstrip() == ".":
+                raise self._wrong(name, "whole there: its point lies outside")
             if not self.written[last - 1 : last].strip():
                 self.notes.add(
                     "Numbers with no point and not right-aligned, read as if they were", self.place
@@ -179,8 +185,6 @@ class _Script:
                 self._remove_attached(record.ends(), None)
             elif code == "DLIN" and standing is None:
                 self._remove_attached(record.ends(), record.integer("circuit", 1))
-            elif code == "DBAR":
-                check_bus_count(len(self.blocks[code]), record.place)
 
     def _key(self, code: str, record: Record) -> Hashable:
         if code in ("DCTE", "DGBT"):
@@ -220,7 +224,7 @@ class _Script:
             if line[:4].upper() == "FBAN":
                 return
             group = Record(number, line, BANK_GROUP, self.notes)
-            if line[22:].strip() or line[2:4].strip():
+            if line[22:].removeprefix(".").strip() or line[2:4].strip():
                 raise group.error(
                     f"is not a group of the bank on line {header.line}. Is a line FBAN missing?"
                 )

@@ -6,8 +6,8 @@ from collections.abc import Container, Iterator
 from dataclasses import dataclass, field
 
 from harmmc.errors import InputError
-from harmmc.formats.assumptions import Notes
-from harmmc.formats.case_builder import check_bus_count, parse_number
+from harmmc.formats.assumptions import Notes, refuse_too_many_buses
+from harmmc.formats.case_builder import parse_number
 from harmmc.formats.psse.layouts import (
     SECTION_WORDS,
     VERSIONS,
@@ -206,7 +206,8 @@ def _sections(lines: _Lines) -> dict[str, list[Record]]:
         if record.fields[0].upper() == "Q":
             _check_end(record, lines)
             return sections
-        if record.fields[0] == "0" and not any(record.fields[1:]):
+        if record.fields[0] == "0" and (not any(record.fields[1:]) or record.text(1).upper() == "END"):
+            refuse_too_many_buses(len(sections["bus"]))
             closed.add(section)
             section = _next_section(record, section, waiting, lines.version)
         elif not section:
@@ -215,8 +216,6 @@ def _sections(lines: _Lines) -> dict[str, list[Record]]:
             record.positions = field_positions(section, lines.version)
             _read_continuations(record, section, lines)
             sections[section].append(record)
-            if section == "bus":
-                check_bus_count(len(sections[section]), record.place)
     _check_closed(lines, section, closed)
     return sections
 
