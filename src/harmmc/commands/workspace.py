@@ -1,18 +1,30 @@
 """What every study command shares: the options, the output folder, the execution and the saved result."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import hashlib
+import shlex
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cached_property, partial
+from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, TypedDict
 
-import jax
-import numpy as np
 import xarray as xr
 
+from harmmc import __version__
+from harmmc.engine.devices import use_every_core
+from harmmc.errors import InputError, suggest
 from harmmc.study import Study, load_study
-from harmmc.sweep.durable import remove
-from harmmc.sweep.job import Job, Outcome, Totals
-from harmmc.sweep.store import result_path, write_result
+from harmmc.sweep.checkpoint import Checkpoint
+from harmmc.sweep.execute import Runner, execute, run_here
+from harmmc.sweep.folder import Claim, claimed, marks
+from harmmc.sweep.folder_files import REPORT, Files
+from harmmc.sweep.job import Enough, Interrupted, Job, Outcome
+from harmmc.sweep.store import RESULT_FORMAT, open_result, result_path, write_result
+
+_COMPUTE_OPTIONS = ("solver", "device", "precision")
 
 
 class Options(TypedDict, total=False):
@@ -29,28 +41,78 @@ class Options(TypedDict, total=False):
 
 
 class Workspace:
-    def __init__(self, study: Study, folder: Path | None, command: str, options: Options) -> None:
-        self.study, self.folder, self.command, self.options = study, folder, command, options
+    """Use it through `open_workspace`."""
 
-    def execute(self, job: Job, enough: Callable[[Totals, int], bool] | None = None) -> Outcome:
-        """Run a job to its count, or until `enough(totals, scenarios done)`."""
-        with jax.enable_x64(True):
-            part = job.compute(0, job.count)
-        return Outcome(part.totals, job.count, {name: np.asarray(kept) for name, kept in part.kept.items()})
+    def __init__(
+        self, study: Study, command: str, options: Options, claim: Claim | None, resources: ExitStack
+    ) -> None:
+        self.study, self.command, self.options = study, command, options
+        self.output = claim.files.path if claim else None
+        """The folder that the user named."""
+        self.folder = claim.files.staging if claim else None
+        """Where to write tables and pictures. They move to `output` on leaving the workspace."""
+        self.with_report = True
+        """Whether leaving rebuilds report.html."""
+        self._claim, self._resources = claim, resources
+        self._reused = 0
+        self._on_disk: dict[str, Path] = {}
+
+    def execute(self, job: Job, enough: Enough | None = None) -> Outcome:
+        """Run a job to its count, or until `enough(totals, scenarios done)` at 1,024, 2,048, 4,096, …"""
+        store = None
+        if self._claim:
+            key = hashlib.sha256(f"{__version__} {job.name} {job.identity}".encode()).hexdigest()[:16]
+            store = Checkpoint(self._claim.checkpoint_folder(key), self._claim.mark_unfinished)
+        rule = f"{self.study.sampling.interval_width} at {self.study.sampling.confidence}"
+        with _disk_failures_explained(self.output):
+            outcome = execute(job, self._runner, store, enough, rule, bool(self.options.get("progress")))
+        self._reused = max(self._reused, outcome.reused)
+        self._on_disk |= store.on_disk if store else {}
+        return outcome
+
+    @cached_property
+    def _runner(self) -> Runner:
+        workers, scheduler = self.options.get("workers"), self.options.get("scheduler")
+        client: Any = self.options.get("client")
+        if not (workers or scheduler or client):
+            return run_here
+        from harmmc.sweep.cluster import run_on
+        from harmmc.sweep.cluster_setup import connected, local_workers
+
+        if workers:
+            client = self._resources.enter_context(local_workers(workers, self.study.compute.device))
+        elif scheduler:
+            client = self._resources.enter_context(connected(str(scheduler)))
+        return partial(run_on, client)
 
     def save(self, name: str, result: xr.Dataset) -> xr.Dataset:
         """Add the attributes that every result has, and write `name`.zarr if there is a folder."""
         result = result.assign_attrs(
-            title=self.study.title,
+            marks(self.study, self.command),
+            format_version=RESULT_FORMAT,
+            harmmc_version=__version__,
             study=self.study.text,
-            format_version=1,
-            harmmc_version="0.1.0",
-            scenarios_reused=0,
+            network_hash=_network_hash(self.study),
+            scenarios_reused=self._reused,
+            command_line=self._command_line(),
         )
-        if self.folder:
-            remove(result_path(self.folder, name))
-            write_result(result, self.study, result_path(self.folder, name), {})
+        if not self._claim:
+            return result
+        with _disk_failures_explained(self.output):
+            write_result(result, self.study, result_path(self._claim.files.staging, name), self._on_disk)
+            self._claim.publish_result(name)
+        if lazy := [key for key, variable in result.variables.items() if variable.chunks]:
+            saved = open_result(self._claim.files.path, name)
+            result = result.copy()
+            for key in lazy:
+                result.variables[key].data = saved[key].data
         return result
+
+    def _command_line(self) -> str:
+        words = ["harmmc", self.command, str(self.study.path)]
+        for key, value in _compute_options(self.options).items():
+            words += [f"--{key}", value]
+        return shlex.join(words)
 
 
 @contextmanager
@@ -58,8 +120,61 @@ def open_workspace(
     study: Any, output: str | Path | None, command: str, options: Options
 ) -> Iterator[Workspace]:
     """With no `output` nothing is written. On leaving, the report is rebuilt from what the folder holds."""
-    compute = {key: value for key in ("solver", "device", "precision") if (value := options.get(key))}
-    folder = None if output is None else Path(output)
-    if folder:
-        folder.mkdir(parents=True, exist_ok=True)
-    yield Workspace(load_study(study).changed(compute=compute), folder, command, options)
+    _check_options(options)
+    use_every_core()
+    study = load_study(study).changed(compute=_compute_options(options))
+    with ExitStack() as resources:
+        claim = None
+        if output is not None:
+            claim = resources.enter_context(claimed(Path(output), study, command, bool(options.get("force"))))
+        if "distributed" in sys.modules:
+            # Kept scenarios are on this machine's disk, which the workers of a default client may not see.
+            resources.enter_context(import_module("dask").config.set(scheduler="threads"))
+        with ExitStack() as cluster:
+            workspace = Workspace(study, command, options, claim, cluster)
+            yield workspace
+        if claim and claim.has_result:
+            with _disk_failures_explained(claim.files.path):
+                claim.finish()
+                if workspace.with_report:
+                    _rebuild_report(claim.files)
+
+
+def _rebuild_report(files: Files) -> None:
+    if find_spec("harmmc.report.page"):
+        import_module("harmmc.report.page").write_report(files.path, files.staging)
+        files.publish(REPORT)
+
+
+def _check_options(options: Options) -> None:
+    for key in options.keys() - Options.__annotations__.keys():
+        raise InputError(f'unknown option "{key}". {suggest(key, Options.__annotations__)}')
+    given = [key for key in ("workers", "scheduler", "client") if options.get(key) is not None]
+    if len(given) > 1:
+        raise InputError(f"{' and '.join(given)} each say where to compute. Keep one.")
+    workers = options.get("workers")
+    if workers is not None and (not isinstance(workers, int) or workers < 1):
+        raise InputError(f"workers is {workers!r}. Give a whole number, 1 or more.")
+
+
+def _compute_options(options: Options) -> dict[str, str]:
+    return {key: str(value) for key in _COMPUTE_OPTIONS if (value := options.get(key))}
+
+
+def _network_hash(study: Study) -> str:
+    digests = [case.digest for case in study.cases]
+    return digests[0] if len(digests) == 1 else hashlib.sha256(" ".join(digests).encode()).hexdigest()
+
+
+@contextmanager
+def _disk_failures_explained(output: Path | None) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if output is None:
+            raise
+        raise Interrupted(
+            f"a write failed ({error.strerror or error}). Check the free space and the permissions, "
+            "then run the same command to carry on.",
+            output,
+        ) from error

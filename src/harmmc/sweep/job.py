@@ -1,11 +1,16 @@
 """Work over a range of scenarios, in parts that merge: what every study command hands to `execute`."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from harmmc.errors import InputError
+
 Totals = dict[str, np.ndarray]
+Enough = Callable[[Totals, int], bool]
+"""Whether the totals of this many scenarios are precise enough to stop."""
 
 
 class Part(NamedTuple):
@@ -16,7 +21,7 @@ class Part(NamedTuple):
 
 
 class Job(Protocol):
-    """Pickles small (the study, and no compiled state), and builds its solvers on first use in each process."""
+    """Pickles small (the study, no compiled state), and builds its solvers on first use in each process."""
 
     @property
     def name(self) -> str:
@@ -36,7 +41,7 @@ class Job(Protocol):
     def compute(self, start: int, stop: int) -> Part: ...
 
     def merge(self, first: Totals, second: Totals) -> Totals:
-        """Associative and commutative, up to rounding."""
+        """Associative and commutative, up to rounding. It changes neither argument."""
 
 
 @dataclass
@@ -48,3 +53,7 @@ class Outcome:
     """NumPy arrays, or lazy dask arrays when there is an output folder."""
     reused: int = 0
     """Scenarios that came from an earlier run."""
+
+
+class Interrupted(InputError):
+    """The folder or the cluster is at fault, not the study: checkpoints stay for the next attempt."""

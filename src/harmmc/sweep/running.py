@@ -4,17 +4,16 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import jax
-import numpy as np
 
 from harmmc.engine.devices import Devices
-
-Totals = dict[str, np.ndarray]
+from harmmc.sweep.job import Totals
+from harmmc.sweep.progress import chunk_done
 
 
 class Fold:
     """`update(totals, *arrays) -> totals`, compiled once. Every array has the scenarios on its last axis.
 
-    Each device folds its share of the scenarios into totals of its own, in place; `merge` joins them at the end.
+    Each device folds its share into totals of its own, in place; `merge` joins them at the end.
     """
 
     def __init__(
@@ -28,6 +27,7 @@ class Fold:
             state = self._devices.one_each(empty)
             for arrays in chunks:
                 state = self._update(state, *self._devices.split(arrays))
+                chunk_done()
             stacked = jax.device_get(state)
         totals = {name: array[0] for name, array in stacked.items()}
         for device in range(1, self._devices.count):

@@ -1,6 +1,7 @@
 """Saved results: one zarr group for each, with the study that made it inside."""
 
 import json
+import math
 import os
 import shutil
 from collections.abc import Mapping
@@ -59,11 +60,19 @@ def open_result(folder: str | Path, name: str = "results") -> xr.Dataset:
         lazy: Any = zarr.open_group(path / _STUDY_GROUP, mode="r").attrs["lazy_variables"]
         result: xr.Dataset = xr.open_zarr(path, decode_timedelta=False)
         for key, variable in result.variables.items():
+            # zarr would read a lost file, as after a broken-off copy, as zeros.
+            if len(list((path / str(key)).glob("[0-9]*"))) < _chunk_count(variable):
+                raise ValueError(f"part of {key} is missing")
             if key not in lazy:
                 variable.load()
     except _DAMAGE as error:
         raise _damaged(path, error) from None
     return result
+
+
+def _chunk_count(variable: xr.Variable) -> int:
+    sizes = zip(variable.shape, variable.encoding["chunks"], strict=True)
+    return math.prod(-(-size // max(1, chunk)) for size, chunk in sizes)
 
 
 def saved_study(folder: str | Path, name: str = "results") -> Study:
