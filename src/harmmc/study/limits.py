@@ -16,7 +16,7 @@ _KEY_OF_WORD = {"all": "individual", "odd": "odd", "even": "even", "total": "tot
 
 
 class LimitTable(Model):
-    """Voltage limits in % of nominal voltage. An order takes `order_pct`, else odd or even, else individual."""
+    """Limits in % of nominal voltage. An order takes `order_pct`, else odd or even, else individual."""
 
     individual_pct: Positive | None = None
     """For every harmonic."""

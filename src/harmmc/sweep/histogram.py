@@ -1,4 +1,4 @@
-"""Weighted quantiles within 1 % from logarithmic histograms, in memory that does not grow with the scenarios."""
+"""Weighted quantiles within 1 % from logarithmic histograms, in memory that is flat in the scenarios."""
 
 import math
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from harmmc.sweep.job import Totals
-from harmmc.sweep.statistics import first_reaching
+from harmmc.sweep.statistics import first_reaching, reduce_along
 
 BIN_WIDTH = 0.0197
 """In natural logarithms: a bin's middle is within 0.99 % of all that it holds."""
@@ -46,11 +46,11 @@ class LogHistogram:
             least, greatest = (np.log(np.fmax(end, NEGLIGIBLE)) / BIN_WIDTH for end in typical)
             # Where both ends cannot be held, the upper one matters more.
             wanted = np.maximum((least + greatest - self.bins) / 2, greatest - 0.8 * self.bins)
-            # Coarse steps, so that rounding in `typical` cannot make two workers disagree.
+            # Coarse steps, so that rounding in `typical` hardly ever makes two workers disagree.
             first = np.maximum(first, 32 * np.round(wanted / 32))
         return {
             f"{self.name}.bins": np.zeros((*self.shape, self.bins + 3)),
-            f"{self.name}.first_bin.same": first.astype(np.float32),
+            f"{self.name}.first_bin": first.astype(np.float32),
             f"{self.name}.range.min": np.full(self.shape, np.inf),
             f"{self.name}.range.max": np.zeros(self.shape),
         }
@@ -58,7 +58,7 @@ class LogHistogram:
     def update(self, totals: Totals, values: Any, weight: Any) -> dict[str, Any]:
         name, power = self.name, 1 + self.squared
         counts = (weight > 0) & (values == values)
-        first = totals[f"{name}.first_bin.same"]
+        first = totals[f"{name}.first_bin"]
         position = jnp.log(values.astype(np.float32)) * np.float32(1 / (power * BIN_WIDTH))
         column = jnp.clip(jnp.floor(position + 0.5) - first[..., None] + _FIRST, _UNDER, _FIRST + self.bins)
         column = jnp.where(values >= NEGLIGIBLE**power, column, _ZERO).astype(np.int32)
@@ -67,10 +67,12 @@ class LogHistogram:
         places = starts.reshape(*self.shape, 1) + column
         added = jnp.where(counts, weight, 0.0)
         flat = bins.reshape(-1).at[places.reshape(-1)].add(added.reshape(-1), mode="promise_in_bounds")
-        least, greatest = jnp.where(counts, values, np.inf).min(-1), jnp.where(counts, values, 0.0).max(-1)
+        least, greatest = reduce_along(
+            ("min", jnp.where(counts, values, np.inf)), ("max", jnp.where(counts, values, 0.0))
+        )
         return {
             f"{name}.bins": flat.reshape(bins.shape),
-            f"{name}.first_bin.same": first,
+            f"{name}.first_bin": first,
             f"{name}.range.min": jnp.minimum(totals[f"{name}.range.min"], least),
             f"{name}.range.max": jnp.maximum(totals[f"{name}.range.max"], greatest),
         }
@@ -92,9 +94,7 @@ class LogHistogram:
             np.asarray(totals[f"{self.name}.range.{end}"]) ** (1 / (1 + self.squared))
             for end in ("min", "max")
         )
-        middle = np.exp(
-            (column - _FIRST + np.asarray(totals[f"{self.name}.first_bin.same"], float)) * BIN_WIDTH
-        )
+        middle = np.exp((column - _FIRST + np.asarray(totals[f"{self.name}.first_bin"], float)) * BIN_WIDTH)
         under, over = column == _UNDER, column == _FIRST + self.bins
         bound = np.select(
             [column == _ZERO, under, over], [0, middle * math.exp(BIN_WIDTH / 2), np.inf], middle

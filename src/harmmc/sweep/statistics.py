@@ -1,7 +1,7 @@
 """Statistics over scenarios that fold chunk by chunk and merge in any order.
 
-Each statistic owns the keys `NAME.…` of a flat dictionary of totals. `empty()` gives them, `update(totals, …)`
-their new values (under `jit`, or on NumPy arrays), and `merge_totals` joins any two such dictionaries.
+Each statistic owns the keys `NAME.…` of a flat dictionary of totals. `empty` gives them, `update` their new
+values (under `jit`, or on NumPy arrays), and `merge_totals` joins any two such dictionaries.
 Values have the scenarios on their last axis. NaN values and scenarios of no weight are left out.
 """
 
@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import jax
 import numpy as np
 
 from harmmc.network.circuit import namespace
@@ -27,8 +28,31 @@ def squared_magnitude(values: Any) -> Any:
     return values.real**2 + values.imag**2
 
 
+_REDUCTIONS = {
+    "sum": (0.0, jax.lax.add),
+    "max": (-np.inf, lambda one, other: jax.lax.select(one > other, one, other)),
+    "min": (np.inf, lambda one, other: jax.lax.select(one < other, one, other)),
+}
+
+
+def reduce_along(*requests: tuple[str, Any], axis: int = -1) -> Sequence[Any]:
+    """The `sum`, `max` or `min` along an axis of each of some arrays of one shape, free of NaN.
+
+    One joint reduction stays one loop; XLA would store the operand of each plain one, at ten times the cost.
+    """
+    kinds, arrays = zip(*requests, strict=True)
+    if all(isinstance(array, np.ndarray) for array in arrays):
+        return [getattr(array, kind)(axis=axis) for kind, array in requests]
+    starts = tuple(np.array(_REDUCTIONS[kind][0], array.dtype) for kind, array in requests)
+
+    def combine(ones: Any, others: Any) -> tuple[Any, ...]:
+        return tuple(_REDUCTIONS[kind][1](*pair) for kind, *pair in zip(kinds, ones, others, strict=True))
+
+    return jax.lax.reduce(arrays, starts, combine, [axis % arrays[0].ndim])
+
+
 def _least_tied(largest: Any) -> Any:
-    return largest - _TIE * abs(largest)
+    return largest * (1 - _TIE * namespace(largest).sign(largest))
 
 
 def _larger(first: tuple[Any, Any], second: tuple[Any, Any]) -> tuple[Any, Any]:
@@ -36,8 +60,7 @@ def _larger(first: tuple[Any, Any], second: tuple[Any, Any]) -> tuple[Any, Any]:
     xp = namespace(second[0])
     largest = xp.maximum(first[0], second[0])
     one, other = (
-        xp.where((value == largest) | (value >= _least_tied(largest)), scenario, _LAST)
-        for value, scenario in (first, second)
+        xp.where(value >= _least_tied(largest), scenario, _LAST) for value, scenario in (first, second)
     )
     return largest, xp.minimum(one, other)
 
@@ -58,10 +81,10 @@ class Maximum:
     def update(self, totals: Totals, values: Any, weight: Any, number: Any) -> Totals:
         xp, keys = namespace(values), (f"{self.name}.max", f"{self.name}.scenario")
         counts = (weight > 0) & (values == values)
-        largest = xp.where(counts, values, -np.inf).max(axis=-1)
-        tied = counts & (values >= xp.where(xp.isinf(largest), largest, _least_tied(largest))[..., None])
+        (largest,) = reduce_along(("max", xp.where(counts, values, -np.inf)))
+        tied = counts & (values >= _least_tied(largest)[..., None])
         # Numbers go as floats, which every vector unit can compare.
-        scenario = xp.where(tied, number.astype(float), _LAST).min(axis=-1)
+        (scenario,) = reduce_along(("min", xp.where(tied, number.astype(float), _LAST)))
         return dict(zip(keys, _larger((totals[keys[0]], totals[keys[1]]), (largest, scenario)), strict=True))
 
     def result(self, totals: Totals) -> tuple[np.ndarray, np.ndarray]:
@@ -86,8 +109,11 @@ class Mean:
 
     def update(self, totals: Totals, values: Any, weight: Any) -> Totals:
         xp, counts = namespace(values), (weight > 0) & (values == values)
-        added = {"sum": xp.where(counts, values, 0.0) * weight, "weight": xp.where(counts, weight, 0.0)}
-        return {f"{self.name}.{k}": totals[f"{self.name}.{k}"] + v.sum(axis=-1) for k, v in added.items()}
+        sums = reduce_along(
+            ("sum", xp.where(counts, values, 0.0) * weight), ("sum", xp.where(counts, weight, 0.0))
+        )
+        keys = f"{self.name}.sum", f"{self.name}.weight"
+        return {key: totals[key] + added for key, added in zip(keys, sums, strict=True)}
 
     def weight(self, totals: Totals) -> np.ndarray:
         """Of the scenarios that counted; their number if they were sampled."""
@@ -106,29 +132,41 @@ def above(values: Any, limit: Any) -> Any:
 
 
 def merge_totals(first: Totals, second: Totals) -> Totals:
-    """By each key's ending: `.max` with its `.scenario`, `.min`, and `.same`. Any other key is a sum."""
+    """By each key's ending: `.max` with its `.scenario`, `.min`, a histogram's `.bins`. Others are sums."""
     merged = {}
     for key in first:
         name, _, ending = key.rpartition(".")
         if ending == "max" and (partner := f"{name}.scenario") in first:
-            with np.errstate(invalid="ignore"):
-                pairs = ((totals[key], totals[partner]) for totals in (first, second))
-                merged[key], merged[partner] = _larger(*pairs)
+            merged[key], merged[partner] = _larger(*((each[key], each[partner]) for each in (first, second)))
         elif ending == "max":
             merged[key] = np.maximum(first[key], second[key])
         elif ending == "min":
             merged[key] = np.minimum(first[key], second[key])
-        elif ending == "same":
-            if not np.array_equal(first[key], second[key]):
-                raise RuntimeError(f"totals with different {name} cannot be merged")
-            merged[key] = first[key]
-        elif ending != "scenario":
+        elif ending == "bins":
+            start = merged[f"{name}.first_bin"] = np.maximum(
+                first[f"{name}.first_bin"], second[f"{name}.first_bin"]
+            )
+            one, other = (_moved_up(each[key], start - each[f"{name}.first_bin"]) for each in (first, second))
+            merged[key] = one + other
+        elif ending not in ("scenario", "first_bin"):
             merged[key] = first[key] + second[key]
     return merged
 
 
+def _moved_up(bins: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+    """Histograms (zero, under, the bins, over) with their ranges raised by so many bins."""
+    if not shifts.any():
+        return bins
+    moved = np.array(bins)
+    for cell in map(tuple, np.argwhere(shifts)):
+        inner, shift = bins[cell][2:-1], int(shifts[cell])
+        moved[cell][1] += inner[:shift].sum()
+        moved[cell][2:-1] = np.r_[inner, np.zeros(shift)][shift:]
+    return moved
+
+
 def first_reaching(cumulative: np.ndarray, shares: Sequence[float] | np.ndarray) -> np.ndarray:
-    """Positions (share, …) along the last axis at which cumulative weights first reach shares of their total."""
+    """Positions (share, …) on the last axis where cumulative weights first reach shares of their total."""
     total = cumulative[..., -1:]
     least = (np.maximum(total * (share * _REACHED), np.finfo(float).tiny) for share in shares)
     return np.array([(cumulative >= each).argmax(axis=-1) for each in least])
