@@ -1,0 +1,232 @@
+"""What a passive filter, an active filter or a blocked source does at every site at once.
+
+Along each site axis, position 0 is the grid with nothing new, so that before and after share their arithmetic.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from harmmc.mitigation.adding import free_name
+from harmmc.mitigation.reduction import Readings, Reduced, Reducer, root_sum_square, solve_small
+from harmmc.network.element import Site
+from harmmc.study import Study
+from harmmc.study.placement import Placement
+from harmmc.sweep.statistics import squared_magnitude
+
+MOST_SETTLING_STEPS = 200
+_SETTLED = 1e-9
+_NEARLY_SETTLED = 1e-5
+"""Relative changes of the currents in one step."""
+
+
+class Candidate(NamedTuple):
+    bus: str
+    source: str = ""
+
+    @property
+    def name(self) -> str:
+        return self.source or self.bus
+
+
+class Effect(NamedTuple):
+    sizes: Any
+    """(order, reading, site, scenario): per-unit magnitudes."""
+    own: dict[str, Any]
+    """(site, scenario) values of the new filter itself; NaN where its bus is dead."""
+
+
+def _amps_per_unit(study: Study, buses: Sequence[int]) -> np.ndarray:
+    network = study.network
+    sites = [Site(network.settings, (network.buses[k],)) for k in buses]
+    return np.array([site.base_amps() if site.buses[0].kv else np.nan for site in sites])
+
+
+def _ports(study: Study, candidates: Sequence[Candidate]) -> list[int]:
+    return [study.network.bus_index(each.bus) for each in candidates]
+
+
+class PassiveFilter:
+    """Filters placed earlier are elements of the study by now."""
+
+    def __init__(
+        self,
+        study: Study,
+        section: Placement,
+        sites: Sequence[Candidate],
+        orders: np.ndarray,
+        readings: Readings,
+    ) -> None:
+        assert section.filter is not None
+        ports = _ports(study, [sites[0], *sites])
+        of_impedance = section.minimize.quantity == "impedance"
+        self.reducer = Reducer(study, orders, ports, readings, of_impedance=of_impedance)
+        self.own_names = () if of_impedance else ("amps",)
+        self._amps_per_unit = _amps_per_unit(study, ports)
+        new = section.filter.at(sites[0].bus, free_name(study.network, "new filter"))
+        network, by_kv = study.network.adding(new), {}
+        for bus in {network.buses[k].kv: network.buses[k] for k in ports}.values():
+            port = network.port(new.with_terminals((bus.name,)))
+            assert port is not None
+            by_kv[bus.kv] = new.steps_in_service * port.pi(orders).at_from
+        self._admittance = np.stack([by_kv[network.buses[k].kv] for k in ports], axis=1)[..., None]
+        self._admittance[:, 0] = 0
+
+    def effect(self, reduced: Reduced) -> Effect:
+        drawn = self._admittance / (1 + self._admittance * reduced.impedance)
+        if self.reducer.of_impedance:
+            return Effect(abs(reduced.bus_impedance[:, :, None] - reduced.transfer**2 * drawn[:, None]), {})
+        current = drawn[:, :, None] * reduced.voltage
+        after = reduced.reading[:, :, None] - reduced.transfer[:, :, :, None] * current[:, None]
+        amps = root_sum_square(self.reducer.add_up(current)) * self._amps_per_unit[:, None]
+        return Effect(self.reducer.add_up(after), {"amps": jnp.where(reduced.port_alive, amps, np.nan)})
+
+
+class ActiveFilter:
+    """It draws the current that would cancel its bus's voltage, scaled down as a whole to its rating.
+
+    Several act on each other, so they respond in turn until their currents settle.
+    """
+
+    own_names = ("amps", "saturated", "unsettled")
+
+    def __init__(
+        self,
+        study: Study,
+        section: Placement,
+        sites: Sequence[Candidate],
+        placed: Sequence[Candidate],
+        orders: np.ndarray,
+        readings: Readings,
+    ) -> None:
+        device = section.active_filter
+        assert device is not None
+        self._earlier, ports = len(placed), _ports(study, [*placed, sites[0], *sites])
+        self.reducer = Reducer(study, orders, ports, readings, coupled=len(placed))
+        self._acts = np.isin(orders, device.harmonics or orders)[:, None, None, None]
+        self._amps_per_unit = _amps_per_unit(study, ports)
+        if device.rated_amps is not None:
+            network = study.network
+            bases = [Site(network.settings, (network.buses[k],)).base_amps() for k in ports]
+            self._rating = device.rated_amps / np.array(bases)
+        else:
+            self._rating = np.full(len(ports), (device.rated_mva or np.inf) / study.network.settings.base_mva)
+        self._rating[len(placed)] = 0
+
+    def _size(self, current: Any) -> Any:
+        return root_sum_square(self.reducer.add_up(current))
+
+    def effect(self, reduced: Reduced) -> Effect:
+        earlier = self._earlier
+        filters = [*(slice(k, k + 1) for k in range(earlier)), slice(earlier, None)]
+        impedances = [
+            [
+                *(reduced.mutual[:, one, k, None] for k in range(earlier)),
+                reduced.mutual[:, earlier:, k_one, None],
+            ]
+            for k_one, one in enumerate(filters[:-1])
+        ]
+        last = filters[-1]
+        impedances.append(
+            [*(reduced.mutual[:, last, k, None] for k in range(earlier)), reduced.impedance[:, last, None]]
+        )
+        voltages = [reduced.voltage[:, one] * self._acts for one in filters]
+        ratings = [self._rating[one, None] for one in filters]
+
+        def respond(currents: list[Any]) -> tuple[list[Any], Any]:
+            currents = list(currents)
+            for k, row in enumerate(impedances):
+                others = sum(z * currents[j] for j, z in enumerate(row) if j != k)
+                ideal = (voltages[k] - others) / row[k]
+                scale = jnp.minimum(1.0, ratings[k] / self._size(ideal))
+                currents[k] = ideal * scale[:, None]
+            return currents, scale
+
+        if earlier:
+            currents, scale, change = self._settle(respond, self._start(impedances, voltages, ratings))
+        else:
+            currents, scale = respond([0.0])
+            change = 0 * scale
+        after = reduced.reading[:, :, None]
+        for one, current in zip(filters, currents, strict=True):
+            after = after - reduced.transfer[:, :, one, None] * current[:, None]
+        own = {
+            "amps": self._size(currents[-1]) * self._amps_per_unit[last, None],
+            "saturated": scale < 1,
+            "unsettled": change > _NEARLY_SETTLED,
+        }
+        alive = reduced.port_alive[last]
+        return Effect(self.reducer.add_up(after), {k: jnp.where(alive, v, np.nan) for k, v in own.items()})
+
+    def _start(self, impedances: list[list[Any]], voltages: list[Any], ratings: list[Any]) -> list[Any]:
+        """The joint solution of ideal filters where all ratings allow it, as close ones settle slowly."""
+        absent = (ratings[-1] == 0)[..., None]
+        row = [*(jnp.where(absent, 0, z) for z in impedances[-1][:-1]), impedances[-1][-1]]
+        matrix = [
+            [z * (1 + 1e-12 * (j == k)) for j, z in enumerate(r)]
+            for k, r in enumerate([*impedances[:-1], row])
+        ]
+        ideal = solve_small(matrix, [*voltages[:-1], jnp.where(absent, 0, voltages[-1])])
+        fits = jnp.stack([self._size(i) <= r + 1e-30 for i, r in zip(ideal, ratings, strict=True)]).all(
+            axis=0
+        )
+        return [jnp.where(fits[:, None], current, 0) for current in ideal]
+
+    @staticmethod
+    def _settle(respond: Any, start: list[Any]) -> tuple[list[Any], Any, Any]:
+        def norm(currents: Any) -> Any:
+            return sum(squared_magnitude(current).sum(axis=(0, 2)) for current in currents)
+
+        def step(state: Any) -> Any:
+            count, old, _, _ = state
+            new, scale = respond(old)
+            moved = norm(a - b for a, b in zip(new, old, strict=True))
+            return count + 1, new, scale, jnp.sqrt(moved / (norm(new) + 1e-300))
+
+        return jax.lax.while_loop(
+            lambda state: (state[0] < MOST_SETTLING_STEPS) & (state[3] > _SETTLED).any(),
+            step,
+            step((0, start, None, None)),
+        )[1:]
+
+
+class Blocking:
+    """A blocked source injects nothing; its Norton impedance stays."""
+
+    own_names = ()
+
+    def __init__(
+        self,
+        study: Study,
+        sites: Sequence[Candidate],
+        placed: Sequence[Candidate],
+        orders: np.ndarray,
+        readings: Readings,
+    ) -> None:
+        self.reducer = Reducer(study, orders, _ports(study, sites[:1]), readings, each_source=True)
+        names, gone = self.reducer.injections.names, {each.source for each in placed}
+        self._injects = np.array(
+            [[name not in (*gone, blocked) for name in names] for blocked in ("", *(s.source for s in sites))]
+        )
+
+    def effect(self, reduced: Reduced) -> Effect:
+        return Effect(self.reducer.add_up(reduced.reading[:, :, None] * self._injects[..., None]), {})
+
+
+def remedy_of(
+    study: Study,
+    sites: Sequence[Candidate],
+    placed: Sequence[Candidate],
+    orders: np.ndarray,
+    readings: Readings,
+) -> PassiveFilter | ActiveFilter | Blocking:
+    section = study.placement
+    assert section is not None
+    if section.filter:
+        return PassiveFilter(study, section, sites, orders, readings)
+    if section.active_filter:
+        return ActiveFilter(study, section, sites, placed, orders, readings)
+    return Blocking(study, sites, placed, orders, readings)

@@ -1,0 +1,1 @@
+"""Filters sized and tuned by gradients, then verified with the full solver."""
