@@ -13,7 +13,7 @@ from matplotlib.axis import Axis
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import AutoLocator, FuncFormatter, LogLocator, NullLocator
 
 from harmmc.errors import InputError
 
@@ -22,7 +22,7 @@ BLUE, VERMILION, GREEN, ORANGE = "#0072b2", "#d55e00", "#009e73", "#e69f00"
 SKY, PURPLE, YELLOW = "#56b4e9", "#cc79a7", "#f0e442"
 INK, GREY, FAINT = "#1c2530", "#6b7682", "#e3e7eb"
 SERIES = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, INK)
-RISK_STOPS = ("#fff3b8", "#fcbf5b", "#e8743b", "#b0304f", "#5a1457", "#1d0f3a")
+RISK_STOPS = ("#fff0a8", "#fdc45f", "#f08a3c", "#c93a4c", "#84206f", "#24104a")
 """Lightness falls all the way, so the scale reads in any colour vision and in grey print."""
 RISK_COLOURS = LinearSegmentedColormap.from_list("risk", RISK_STOPS)
 
@@ -93,9 +93,11 @@ def log_scale(axes: Axes, which: str = "y") -> None:
     axis = axes.yaxis if which == "y" else axes.xaxis
     (axes.set_yscale if which == "y" else axes.set_xscale)("log")
     decades = np.ptp(np.log10(axis.get_view_interval()))
-    axis.set_major_locator(LogLocator(subs=(1,) if decades > 2.5 else (1, 2, 5)))
+    axis.set_major_locator(
+        LogLocator(subs=(1,) if decades > 2.5 else (1, 2, 5)) if decades > 0.8 else AutoLocator()
+    )
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axis.set_minor_formatter(NullFormatter())
+    axis.set_minor_locator(NullLocator())
 
 
 def image_bytes(figure: Figure, image_format: str) -> bytes:

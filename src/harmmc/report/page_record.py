@@ -1,0 +1,69 @@
+"""The end of the page: what was assumed, how far the numbers can be trusted, and how to make them again."""
+
+from typing import Any
+
+import xarray as xr
+
+from harmmc.study.words import counted
+
+_MOST_STUDY_CHARACTERS = 100_000
+
+
+def record_view(results: dict[str, xr.Dataset], headings: dict[str, str]) -> dict[str, Any]:
+    """What several results assume, or a study file that they share, is given once."""
+    lists = {headings[name]: list(result.attrs["assumptions"]) for name, result in results.items()}
+    first, *rest = lists.values()
+    common = [line for line in first if all(line in other for other in rest)]
+    own = [(heading, [line for line in lines if line not in common]) for heading, lines in lists.items()]
+    texts: dict[str, list[str]] = {}
+    for result in results.values():
+        texts.setdefault(result.attrs["study"], []).append(result.attrs["command"])
+    return {
+        "assumptions": [(heading, lines) for heading, lines in [("", common), *own] if lines],
+        "checks": [(headings[name], _checks(result)) for name, result in results.items()],
+        "commands": [result.attrs["command_line"] for result in results.values()],
+        "versions": sorted({result.attrs["harmmc_version"] for result in results.values()}),
+        "network_hashes": sorted({result.attrs["network_hash"] for result in results.values()}),
+        "studies": [
+            (commands, text[:_MOST_STUDY_CHARACTERS], len(text) > _MOST_STUDY_CHARACTERS)
+            for text, commands in texts.items()
+            if text
+        ],
+    }
+
+
+def _checks(result: xr.Dataset) -> list[tuple[str, str]]:
+    """Those of the counts that a result has."""
+    known, rows = result.attrs, []
+    if "scenarios" in known:
+        reused = known["scenarios_reused"]
+        rows.append(
+            ("Scenarios", f"{known['scenarios']:,}" + f", {reused:,} from an earlier run" * bool(reused))
+        )
+    if "sampling" in known:
+        rows.append(("Sampling error", _sampling_error(result)))
+    if "dead_count" in result:
+        dead = result.dead_count.values
+        words = (
+            f"{int((dead > 0).sum()):,} of the {dead.size:,} observed, each in at most "
+            f"{counted(int(dead.max()), 'scenario')}. They are left out there, not counted as zero."
+        )
+        rows.append(("Dead buses", words if dead.any() else "None in any scenario."))
+    if "failed" in known:
+        of = f" of {known['solves']:,}" if "solves" in known else ""
+        rows.append(("Failed solves", f"{known['failed']:,}{of}" + ", left out" * bool(known["failed"])))
+    if "redone" in known:
+        rows.append(("Redone with pivoting", f"{known['redone']:,}"))
+    return rows
+
+
+def _sampling_error(result: xr.Dataset) -> str:
+    if result.sampling == "exhaustive":
+        return "None: every combination was solved."
+    words = "Maxima are of the sample; worse scenarios may exist."
+    if "widest_interval" not in result.attrs:
+        return words
+    return (
+        f"The widest {100 * result.confidence:g} % confidence interval of any probability spans "
+        f"{100 * result.widest_interval:.2g} percentage points. {words}"
+    )
