@@ -208,7 +208,7 @@ def band_of(result: xr.Dataset, harmonic: int) -> int:
 def locus_of(result: xr.Dataset, load_model: str, harmonic: int, plane: str = PLANES[0]) -> Locus | None:
     """A locus of a result, to measure other plants against with `bound_pct`; None if the bus was dead."""
     one = result.sel(load_model=load_model).isel(band=band_of(result, harmonic))
-    real, imaginary = {"admittance": "gb", "impedance": "rx"}[plane]
+    real, imaginary = {"admittance": ("g", "b"), "impedance": ("r", "x")}[plane]
     vertices = one[f"locus_{real}_pu"].values + 1j * one[f"locus_{imaginary}_pu"].values
     if np.isnan(vertices).all():
         return None

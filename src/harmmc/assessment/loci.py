@@ -194,8 +194,8 @@ class LocusJob(_SweepJob):
     def _extremes(self, totals: Totals, points: Any, group: Any, weight: Any) -> Totals:
         kept, angle = is_kept(points, self.kept_range, group, weight), jnp.angle(points)
         arc = jnp.clip(jnp.floor((angle / (2 * np.pi) + 0.5) * _ARCS).astype(int), 0, _ARCS - 1)
-        cell = (np.arange(len(points))[:, None, None], group[None, None])
-        extremes = {}
+        cell = (np.arange(len(points))[:, None, None], jnp.broadcast_to(group, points.shape))
+        extremes: dict[str, Any] = {}
         for name, values, places in (("size", jnp.abs(points), cell), ("angle", angle, (*cell, arc))):
             low, high = (jnp.asarray(totals[f"{name}.{end}"]).at[places] for end in ("min", "max"))
             extremes[f"{name}.min"] = low.min(jnp.where(kept, values, np.inf))

@@ -15,37 +15,23 @@ def cross(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return first.real * second.imag - first.imag * second.real
 
 
-def _squared_up(points: np.ndarray) -> tuple[np.ndarray, float]:
-    """The points turned and stretched to fill a unit square, and their true width across their length."""
+def axes_of(points: np.ndarray) -> tuple[complex, float]:
+    """The points' length, as a vector, and their width across it. Both may be 0."""
     shifted = points - points[np.abs(points - points[0]).argmax()]
-    length = shifted[np.abs(shifted).argmax()]
-    turned = shifted / (length or 1)
-    width = float(np.ptp(turned.imag))
-    return turned.real + 1j * turned.imag / (width or 1), width * abs(length)
+    length = complex(shifted[np.abs(shifted).argmax()])
+    return length, float(np.ptp((shifted / (length or 1)).imag)) * abs(length)
 
 
 def hull(points: np.ndarray) -> np.ndarray:
     """The vertices of the convex hull, clockwise: none, one point, the ends of a line, or a polygon."""
     if len(points) < 2:
         return points
-    squared, width = _squared_up(points)
+    length, width = axes_of(points)
+    turned = (points - points[0]) / (length or 1)
     if width <= 1e-3 * _FLAT * np.abs(points).max():
-        return np.unique(points[[squared.real.argmin(), squared.real.argmax()]])
-    return points[ConvexHull(np.c_[squared.real, squared.imag]).vertices[::-1]]
-
-
-def inner_half_planes(vertices: np.ndarray, count: int) -> np.ndarray:
-    """(3, count): a point is inside the hull if a·x + b·y > c for every column (a, b, c).
-
-    They bound a polygon on a few of the vertices, so they find most inner points cheaply and no outer one.
-    """
-    if len(vertices) > count:
-        directions = np.exp(2j * np.pi * np.arange(count) / count)
-        vertices = vertices[np.unique((_squared_up(vertices)[0][:, None] * directions).real.argmax(axis=0))]
-    if len(vertices) < 3:
-        return np.zeros((3, count))
-    edges = np.roll(vertices, -1) - vertices
-    return np.array([edges.imag, -edges.real, cross(vertices, edges)])[:, np.arange(count) % len(edges)]
+        return np.unique(points[[turned.real.argmin(), turned.real.argmax()]])
+    # Stretched to a square, since Qhull takes a thin cloud for a line.
+    return points[ConvexHull(np.c_[turned.real, turned.imag * (abs(length) / width)]).vertices[::-1]]
 
 
 def _distance_to_segments(points: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:

@@ -64,7 +64,7 @@ def split_study(study: Study) -> Sides:
     def names(positions: Collection[int]) -> list[str]:
         return [network.elements[k].name for k in sorted(positions)]
 
-    buses = [network.buses[k].name for k in np.flatnonzero(inside)]
+    buses = [network.buses[k].name for k in np.flatnonzero(inside).tolist()]
     lines = [
         f"The plant is {listed(names(owned), 6)}{f', on bus {listed(buses, 6)}' * bool(buses)}; it is left "
         "out of the grid's loci, its outages and their weights."

@@ -92,9 +92,15 @@ def _critical_harmonics(result: xr.Dataset) -> list[int]:
 
 
 def plot_loci(
-    result: xr.Dataset, plane: str = "admittance", harmonics: Sequence[int] | None = None
+    result: xr.Dataset,
+    plane: str = "admittance",
+    harmonics: Sequence[int] | None = None,
+    close_up: bool = False,
 ) -> Figure:
-    """The loci of some harmonics, by default the most critical, in the `admittance` or `impedance` plane."""
+    """The loci of some harmonics, by default the most critical, in the `admittance` or `impedance` plane.
+
+    `close_up` shows only the gap between the plant and the admittance loci, which sets the bound.
+    """
     if plane not in _AXES:
         raise InputError(f'there is no plane "{plane}". {suggest(plane, _AXES)}')
     harmonics = list(harmonics or _critical_harmonics(result))
@@ -105,10 +111,22 @@ def plot_loci(
     figure, panels = new_figure(rows, columns, (WIDTH_INCHES, height), squeeze=False)
     for axes, harmonic in zip(panels.flat, harmonics, strict=False):
         _draw_loci(axes, result, plane, harmonic)
+        if close_up and plane == "admittance":
+            _zoom_to_gap(axes, result.sel(harmonic=harmonic))
     for axes in panels.flat[len(harmonics) :]:
         axes.remove()
     legend(figure, loc="outside lower center", ncols=5)
     return figure
+
+
+def _zoom_to_gap(axes: Axes, at: xr.Dataset) -> None:
+    ends = np.r_[-at.plant_g_pu - 1j * at.plant_b_pu, at.grid_g_pu + 1j * at.grid_b_pu]
+    ends = ends[~np.isnan(ends)]
+    if reach := 1.2 * max(np.ptp(ends.real), np.ptp(ends.imag)):
+        axes.set_aspect("equal", adjustable="box")
+        for set_range, part in ((axes.set_xlim, ends.real), (axes.set_ylim, ends.imag)):
+            middle = (part.min() + part.max()) / 2
+            set_range(middle - reach, middle + reach)
 
 
 def _draw_loci(axes: Axes, result: xr.Dataset, plane: str, harmonic: int) -> None:
@@ -150,9 +168,12 @@ def figures(result: xr.Dataset) -> dict[str, tuple[str, Figure]]:
             plot_bounds(result),
         ),
         "connection_admittance": (
-            "The grid's admittance loci at the most critical orders, with the points of some scenarios. The "
-            "bound is the plant's current over the length of the dotted line.",
+            "The grid's admittance loci at the most critical orders, with the points of some scenarios.",
             plot_loci(result),
+        ),
+        "connection_gap": (
+            "The same loci close to the plant. The bound is its current over the length of the dotted line.",
+            plot_loci(result, close_up=True),
         ),
         "connection_impedance": (
             "The same points in the impedance plane, with loci of their own.",
