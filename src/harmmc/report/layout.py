@@ -13,6 +13,8 @@ MOST_DRAWN_WHOLE = 150
 _MOST_NEIGHBOURHOODS = 4
 _NEIGHBOURHOOD_BUSES = 30
 _ITERATIONS = 200
+_NUDGES = 25
+_LINK_CLEARANCE, _BUS_CLEARANCE = 0.25, 0.5
 _GAP = 1.5
 """Between parts that no drawn branch joins, in branch lengths."""
 _ASPECT = 1.5
@@ -114,7 +116,28 @@ def _embedded(hops: np.ndarray) -> np.ndarray:
         pull = weights * hops / np.sqrt((x - x[:, None]) ** 2 + (y - y[:, None]) ** 2 + 1e-12)
         points = solve @ (pull.sum(axis=1)[:, None] * points - pull @ points)
     points = _unmirrored(points @ np.linalg.eigh(points.T @ points)[1][:, ::-1])
+    points = _cleared(points, np.argwhere(np.triu(hops == 1)))
     return points - points.min(axis=0)
+
+
+def _cleared(points: np.ndarray, links: np.ndarray) -> np.ndarray:
+    """Buses nudged off each other and off links that only pass by, which would read as connections."""
+    places, count = points @ np.array([1, 1j]), len(points)
+    is_own_end = (np.arange(count)[:, None, None] == links).any(axis=2)
+    for _ in range(_NUDGES):
+        start, span = places[links[:, 0]], np.diff(places[links], axis=1)[:, 0]
+        along = np.clip(((places[:, None] - start) / span).real, 0, 1)
+        off_links = _push(places[:, None] - start - along * span, _LINK_CLEARANCE) * ~is_own_end
+        moves = off_links.sum(axis=1) + _push(places[:, None] - places, _BUS_CLEARANCE).sum(axis=1)
+        for end, share in enumerate((1 - along, along)):
+            np.subtract.at(moves, links[:, end], (off_links * share).sum(axis=0))
+        places = places + 0.3 * moves / np.maximum(1, np.abs(moves) / _LINK_CLEARANCE)
+    return np.c_[places.real, places.imag]
+
+
+def _push(offsets: np.ndarray, clearance: float) -> np.ndarray:
+    distances = np.abs(offsets)
+    return offsets * (np.maximum(clearance - distances, 0) / np.maximum(distances, 1e-9))
 
 
 def _unmirrored(points: np.ndarray) -> np.ndarray:

@@ -4,14 +4,15 @@ from typing import Any
 
 import xarray as xr
 
+from harmmc.study import ScenarioSpace
 from harmmc.study.words import counted
 
 _MOST_STUDY_CHARACTERS = 100_000
 
 
-def record_view(results: dict[str, xr.Dataset], headings: dict[str, str]) -> dict[str, Any]:
-    """What several results assume, or a study file that they share, is given once."""
-    lists = {headings[name]: list(result.attrs["assumptions"]) for name, result in results.items()}
+def record_view(results: dict[str, xr.Dataset], space: ScenarioSpace) -> dict[str, Any]:
+    """`results` are by heading. What they all assume, or a study file that they share, is given once."""
+    lists = {heading: list(result.attrs["assumptions"]) for heading, result in results.items()}
     first, *rest = lists.values()
     common = [line for line in first if all(line in other for other in rest)]
     own = [(heading, [line for line in lines if line not in common]) for heading, lines in lists.items()]
@@ -20,7 +21,7 @@ def record_view(results: dict[str, xr.Dataset], headings: dict[str, str]) -> dic
         texts.setdefault(result.attrs["study"], []).append(result.attrs["command"])
     return {
         "assumptions": [(heading, lines) for heading, lines in [("", common), *own] if lines],
-        "checks": [(headings[name], _checks(result)) for name, result in results.items()],
+        "checks": [(heading, _checks(result, space)) for heading, result in results.items()],
         "commands": [result.attrs["command_line"] for result in results.values()],
         "versions": sorted({result.attrs["harmmc_version"] for result in results.values()}),
         "network_hashes": sorted({result.attrs["network_hash"] for result in results.values()}),
@@ -32,7 +33,7 @@ def record_view(results: dict[str, xr.Dataset], headings: dict[str, str]) -> dic
     }
 
 
-def _checks(result: xr.Dataset) -> list[tuple[str, str]]:
+def _checks(result: xr.Dataset, space: ScenarioSpace) -> list[tuple[str, str]]:
     """Those of the counts that a result has."""
     known, rows = result.attrs, []
     if "scenarios" in known:
@@ -40,8 +41,9 @@ def _checks(result: xr.Dataset) -> list[tuple[str, str]]:
         rows.append(
             ("Scenarios", f"{known['scenarios']:,}" + f", {reused:,} from an earlier run" * bool(reused))
         )
-    if "sampling" in known:
-        rows.append(("Sampling error", _sampling_error(result)))
+    rows.append(("Sampling error", _sampling_error(known, known.get("sampling", space.method))))
+    if "scenarios_dead" in known:
+        rows.append(("Scenarios with the bus dead", f"{known['scenarios_dead']:,}"))
     if "dead_count" in result:
         dead = result.dead_count.values
         words = (
@@ -57,13 +59,15 @@ def _checks(result: xr.Dataset) -> list[tuple[str, str]]:
     return rows
 
 
-def _sampling_error(result: xr.Dataset) -> str:
-    if result.sampling == "exhaustive":
+def _sampling_error(known: dict[Any, Any], method: str) -> str:
+    if method == "exhaustive" and known["command"] == "run":
         return "None: every combination was solved."
-    words = "Maxima are of the sample; worse scenarios may exist."
-    if "widest_interval" not in result.attrs:
+    if method == "exhaustive":
+        return "The study lists every combination. The assumptions say if only some of them were used here."
+    words = "The scenarios are a sample, so worse ones may exist."
+    if "widest_interval" not in known:
         return words
     return (
-        f"The widest {100 * result.confidence:g} % confidence interval of any probability spans "
-        f"{100 * result.widest_interval:.2g} percentage points. {words}"
+        f"The widest {100 * known['confidence']:g} % confidence interval of any probability spans "
+        f"{100 * known['widest_interval']:.2g} percentage points. {words}"
     )

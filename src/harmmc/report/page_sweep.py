@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from harmmc.assessment.causes_states import percent
+from harmmc.assessment.findings import per_cent
 from harmmc.network import Network
 from harmmc.report import risk_scale as scale
 from harmmc.report.layout import Drawing, lay_out, place_names
@@ -14,7 +14,7 @@ from harmmc.report.page_cells import cell_data
 from harmmc.report.style import shortened
 from harmmc.study import ScenarioSpace
 
-_MOST_WORST_BUSES = 200
+_MOST_WORST_BUSES = 240
 _MOST_CELLS = 15_000
 _MOST_COLUMNS_WRITTEN = 30
 _SHEET_WIDTH, _SHEET_HEIGHT, _FONT_SIZE = 1000, 700, 11
@@ -32,8 +32,9 @@ def sweep_view(result: xr.Dataset, space: ScenarioSpace) -> dict[str, Any]:
     drawing = lay_out(network, observed[scale.worst_first(result)])
     drawn = row_of_bus[drawing.buses]
     rows = _detailed_rows(result, drawn[drawn >= 0])
-    worst = scale.worst_first(result)[0]
-    first = int(np.searchsorted(rows, worst)), int(scale.worst_harmonics(result)[worst])
+    gravest = "limit" if "exceedance" in result and (result.exceedance > 0).any() else "resonance"
+    worst = next(row for row in scale.worst_first(result, gravest) if row in rows)
+    first = int(np.searchsorted(rows, worst)), int(scale.worst_harmonics(result, gravest)[worst])
     return view | {
         "threshold": result.amplification_threshold,
         "shown_count": len(rows),
@@ -57,16 +58,14 @@ def _tiles(result: xr.Dataset) -> list[tuple[str, str, str]]:
             row = scale.worst_first(result)[0]
             column = scale.worst_harmonics(result)[row]
             where = f"bus {shortened(result.bus.values[row])}, harmonic {result.harmonic.values[column]}"
-            tiles.append(("Highest resonance risk", percent(round(risk[row, column], 12)), where))
+            tiles.append(("Highest resonance risk", f"{per_cent(risk[row, column])} %", where))
     if "thd_max" in result and result.thd_max.notnull().any():
         row = scale.descending(result.thd_max.values)[0]
         limit = result.thd_limit.values[row]
         where = f"bus {shortened(result.bus.values[row])}" + f", limit {limit:g} %" * (not np.isnan(limit))
         tiles.append(("Worst THD", f"{result.thd_max.values[row]:.3g} %", where))
         if not math.isnan(chance := result.network_exceedance.item()):
-            tiles.append(
-                ("Probability of exceeding a limit", percent(round(chance, 12)), "at any observed bus")
-            )
+            tiles.append(("Risk of exceeding a limit", f"{per_cent(chance)} %", "at any observed bus"))
     return tiles
 
 
@@ -88,8 +87,7 @@ def _detailed_rows(result: xr.Dataset, drawn: np.ndarray) -> np.ndarray:
     if "thd_max" in result:
         rankings.append(scale.descending(result.thd_max.values))
     in_turn = list(dict.fromkeys(np.stack(rankings, axis=1).ravel().tolist()))
-    must = max(_MOST_WORST_BUSES, len(rankings) * scale.MOST_ROWS)
-    wanted = list(dict.fromkeys([*in_turn[:must], *drawn.tolist()]))
+    wanted = list(dict.fromkeys([*in_turn[:_MOST_WORST_BUSES], *drawn.tolist()]))
     return np.sort(wanted[: max(1, _MOST_CELLS // result.sizes["harmonic"])])
 
 

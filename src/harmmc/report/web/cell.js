@@ -101,8 +101,13 @@ function showLimit(bus, column) {
   else paragraph(words, `Probability of exceeding ${figures(limit)} %:`, `${chance("exceedance", cell)}.`);
   const percentile = Number.isNaN(usual) ? "" : ` (95th percentile ${figures(usual)} %)`;
   showScenario(words, "limit", cell, `The voltage reaches ${figures(worst)} %${percentile}`);
-  const sources = data.sources.cells[cell]?.map(([k, share]) => `${data.sources.names[k]} ${share} %`);
-  if (sources) paragraph(words, "Largest sources,", `by share of the mean square voltage: ${sources.join(", ")}.`);
+  const shares = data.sources.cells[cell];
+  if (shares) {
+    const list = shares.map(([k, share]) => `${data.sources.names[k]} ${share} %`).join(", ");
+    const isOpposed = shares.reduce((sum, [, share]) => sum + share, 0) > 101;
+    const rest = isOpposed ? "; other sources cancel part of it" : "";
+    paragraph(words, "Largest sources,", `by share of the mean square voltage: ${list}${rest}.`);
+  }
   showCauses(words, "limit", bus, column);
 }
 
@@ -115,7 +120,7 @@ function showEnvelope(bus, harmonic) {
   const isDrawn = drawEnvelope(byId("envelope"), data.orders, curves, inOhms ? "Ω" : "pu", harmonic);
   byId("envelope").toggleAttribute("hidden", !isDrawn);
   const notes = [
-    isDrawn ? "The yellow strip is the chosen harmonic ± 0.5." : "The bus has no impedance to show.",
+    isDrawn ? "The yellow strip is the chosen harmonic ± half an order." : "The bus has no impedance to show.",
     isDrawn && inOhms && `1 pu is ${figures(base, 4)} Ω.`,
     isDrawn && !curves.median.some((z) => z >= 0) && "Only the worst is saved here; envelope_buses under [observe] adds the rest.",
     isDrawn && data.isThinned && "Neighbouring orders are merged, keeping their extremes.",

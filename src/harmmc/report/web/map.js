@@ -108,6 +108,8 @@ for (const map of all(".map")) {
     if (!row) return;
     const bus = Number(row.dataset.bus);
     choose(bus, cell ? placeOf(cell)[1] : worstColumn(bus)).focus({ preventScroll: true });
+    const areDetailsOutOfSight = byId("cell").getBoundingClientRect().top > innerHeight - 150;
+    if (areDetailsOutOfSight) map.closest(".measure").scrollIntoView({ behavior: "smooth" });
   });
   map.addEventListener("mouseover", ({ target }) => {
     if (target.matches("td")) target.title = cellSummary(target);
