@@ -193,7 +193,7 @@ def test_a_plant_inside_the_locus_has_no_bound(lossless):
 def test_currents_that_are_not_judged_are_named(lossless):
     text = " ".join(lossless.findings)
     assert "not counted as the plant's: the harmonics of mill" in text
-    assert "Neither judged nor in the totals: the plant's current at order 7.5" in text
+    assert "the plant's current at order 7.5 is neither judged nor in the totals" in text
 
 
 def test_each_case_meets_its_own_plant_and_an_active_grid_crosses_180_degrees(tmp_path):

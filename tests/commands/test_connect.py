@@ -64,7 +64,7 @@ def test_the_manuals_mossoro_study(shared, scenarios, tmp_path):
     (tmp_path / "mossoro.toml").write_text(text.replace('"2:50"', '"2,10"'))
     result = harmmc.connect(tmp_path / "mossoro.toml")
     assert dict(result.distortion_pct.sizes) == {"load_model": 3, "harmonic": 2}
-    assert (result.scenarios, result.solves_failed) == (192, 0)
+    assert (result.scenarios, result.failed) == (192, 0)
     # Table IV of Braga et al., on another planning case: order 2 hardly depends on the plant's network.
     assert result.distortion_pct.sel(harmonic=2).values == pytest.approx([0.064] * 3, rel=0.15)
     assert result.norton_pu.sel(harmonic=10).values == pytest.approx([0.0046] * 3, rel=0.02)

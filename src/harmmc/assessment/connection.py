@@ -94,9 +94,10 @@ def connection_study(study: Study, execute: Callable[[Job], Outcome] | None = No
             "window_orders": connection.window[0],
             "limits": limits_title(connection.limits),
             "scenarios": outcome.count,
+            "solves": outcome.count * len(sweep.orders),
             "scenarios_dead": int(totals["dead"]),
-            "solves_redone": int(totals["redone"]),
-            "solves_failed": int(totals["failed"]),
+            "redone": int(totals["redone"]),
+            "failed": int(totals["failed"]),
         }
         | ({"base_ohm": bus.kv**2 / study.network.settings.base_mva} if bus.kv else {}),
     )

@@ -42,8 +42,8 @@ def method_assumptions(job: LocusJob, result: xr.Dataset) -> list[str]:
             f"For those two, each scenario of the grid meets {job.states_paired:,} of the plant's "
             f"{job.norton.states.size:,} states, picked at random; the bound takes them all."
         )
-    if result.solves_redone:
-        lines.append(f"{counted(result.solves_redone, 'solve')} had to be repeated with pivoting.")
+    if result.redone:
+        lines.append(f"{counted(result.redone, 'solve')} had to be repeated with pivoting.")
     return lines
 
 
@@ -159,19 +159,21 @@ def _cautions(result: xr.Dataset, sides: Sides, norton: Norton) -> list[str]:
     plant = sides.plant.network
     emitted = {h for each in plant.elements for h, size in spectrum_pu(plant, each).items() if size}
     if missed := [f"{order:g}" for order in sorted(emitted - set(norton.harmonics.tolist()))]:
-        lines.append(f"Neither judged nor in the totals: the plant's current at order {listed(missed, 5)}.")
+        lines.append(
+            f"Warning: the plant's current at order {listed(missed, 5)} is neither judged nor in the totals."
+        )
     if result.scenarios_dead:
         lines.append(
             f"Bus {result.bus} is dead in {result.scenarios_dead:,} of "
             f"{counted(result.scenarios, 'scenario')}, which are left out."
         )
-    if result.solves_failed:
+    if result.failed:
         lines.append(
-            f"{counted(result.solves_failed, 'solve')} had no solution, as at a resonance without loss, "
+            f"Warning: {counted(result.failed, 'solve')} had no solution, as at a resonance without loss, "
             "so the loci lack those points and may be too small. Give the grid's elements some resistance."
         )
     if connection_of(sides.grid).trim_pct and (
         below := _orders(result, (result.distortion_pct < result.worst_pct * (1 - 1e-9)).any("load_model"))
     ):
-        lines.append(f"Trimming puts the bound below the worst scenario at {below}.")
+        lines.append(f"Warning: trimming puts the bound below the worst scenario at {below}.")
     return lines

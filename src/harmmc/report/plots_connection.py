@@ -84,11 +84,11 @@ def plot_margins(result: xr.Dataset) -> Figure:
     return figure
 
 
-def _critical_harmonics(result: xr.Dataset) -> list[int]:
+def _critical_harmonics(result: xr.Dataset, count: int = _PANELS) -> list[int]:
     """Those nearest their limit or furthest over it, rising."""
     share = result.distortion_pct / (result.limit_pct if result.limit_pct.notnull().any() else 1)
     ranked = np.argsort(-share.fillna(0).max("load_model").values, kind="stable")
-    return sorted(result.harmonic.values[ranked[:_PANELS]].tolist())
+    return sorted(result.harmonic.values[ranked[:count]].tolist())
 
 
 def plot_loci(
@@ -161,6 +161,7 @@ def _draw_loci(axes: Axes, result: xr.Dataset, plane: str, harmonic: int) -> Non
 
 
 def figures(result: xr.Dataset) -> dict[str, tuple[str, Figure]]:
+    foremost = _critical_harmonics(result, _COLUMNS)
     return {
         "connection_bounds": (
             "The locus bound of each order against its limit. Each line runs from the bound to the worst "
@@ -172,12 +173,12 @@ def figures(result: xr.Dataset) -> dict[str, tuple[str, Figure]]:
             plot_loci(result),
         ),
         "connection_gap": (
-            "The same loci close to the plant. The bound is its current over the length of the dotted line.",
-            plot_loci(result, close_up=True),
+            "Close to the plant. The bound is its current over the length of the dotted line.",
+            plot_loci(result, harmonics=foremost, close_up=True),
         ),
         "connection_impedance": (
-            "The same points in the impedance plane, with loci of their own.",
-            plot_loci(result, "impedance"),
+            "The grid's loci in the impedance plane.",
+            plot_loci(result, "impedance", foremost),
         ),
         "connection_margins": (
             "The margin that the locus adds, by enclosing the scenarios and the orders beside each harmonic.",
