@@ -17,13 +17,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.experimental.xla_metadata import set_xla_metadata
 from jaxtyping import Array, Bool, Complex, Int
 
 from harmmc.engine.batch import BATCH_RANKS, Batch, blank_dead
 from harmmc.engine.devices import Devices
 from harmmc.engine.lanes import reciprocal, squared
 from harmmc.engine.request import INFINITE_PU, Request
-from harmmc.engine.system import GROUND, System
+from harmmc.engine.system import GROUND, System, varying_terms
 
 _DISTURBANCE = 1e-15
 _TWIN_TOLERANCE = 1e-9
@@ -121,7 +122,7 @@ class LowRankSolver:
             system.tables.varying,
             None
             if base_varying is None
-            else jax.jit(partial(_terms, system.varying))(system.tables.varying, base_varying),
+            else jax.jit(partial(varying_terms, system.varying))(system.tables.varying, base_varying),
             np.searchsorted(request.nodes, request.pairs),
         )
         self._shared = self._devices.copy_to_each(shared)
@@ -134,87 +135,74 @@ def _state_size(updates_left: int, request: Request) -> int:
     return updates_left * (updates_left + len(request.nodes)) + request.size
 
 
-def _terms(varying: Callable[[Any, Any], Any], by_order: Any, by_scenario: Any) -> Array:
-    return varying(
-        jax.tree.map(lambda a: a[..., None], by_order), jax.tree.map(lambda a: a[..., None, :], by_scenario)
-    )
-
-
 @lru_cache(maxsize=64)
 def _kernel(devices: Devices, shape: _Shape) -> Callable[[Any, Any], Batch]:
     return devices.on_each(partial(_solve, shape), BATCH_RANKS)
 
 
-def _slowest_digit_first(scenarios: int, counts: list[int]) -> np.ndarray:
-    """The scenarios reordered so that, for each count, that many at the front stand for all the rest."""
-    order = np.zeros(1, int)
-    for count in [*counts, scenarios]:
-        order = (np.arange(count // len(order))[:, None] * (scenarios // count) + order).ravel()
-    return order
-
-
 def _solve(shape: _Shape, shared: _Shared, updates: Updates) -> Batch:
     scenarios, orders, pair_count = len(updates.base), *shared.pairs.shape[1:]
-    heads = scenarios // math.gcd(scenarios, shape.outage_stride)
-    counts = [scenarios // math.gcd(scenarios, stride) for _, stride in shape.terms]
-    order = _slowest_digit_first(scenarios, [heads, *counts])
-    back = np.argsort(order)
-    updates = jax.tree.map(lambda array: array[..., order], updates)
     dead_row, dead_column = updates.dead[shared.pair_nodes]
 
-    base, outages = updates.base[:heads], updates.outages[:, :heads]
-    outage_ports = jnp.moveaxis(shared.outage_ports[outages], 1, -1).reshape(-1, 2, heads)
-    is_grounded = jnp.concatenate([updates.grounded[:, :heads], jnp.zeros((1, heads), bool)])
-    to_ground = outage_ports[:, 1] == len(updates.grounded)
-    grounding = to_ground & is_grounded[outage_ports[:, 0], np.arange(heads)]
-    varying_ports = shared.varying_ports[np.array([term for term, _ in shape.terms], int)]
-    ports = jnp.concatenate(
-        [outage_ports, jnp.broadcast_to(varying_ports[..., None], (len(counts), 2, heads))]
+    def every(stride: int) -> Updates:
+        """One scenario of each run of `stride`."""
+        return jax.tree.map(lambda array: array[..., :: math.gcd(scenarios, stride)], updates)
+
+    heads = every(shape.outage_stride)
+    ports, grounding = _ports_and_grounding(shape, shared, heads)
+    largest_state = max(
+        len(ports) * (len(ports) + len(updates.dead)) * len(heads.base), pair_count * scenarios
     )
-    largest_state = max(len(ports) * (len(ports) + len(updates.dead)) * heads, pair_count * scenarios)
     high = int(np.clip(shape.tile_bytes // (32 * largest_state), 1, orders))
 
     def solve_tile(tile: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         top = jnp.minimum(tile * high, orders - high)
         these = top + jnp.arange(high)
-        state = _first_state(shared, these, base, ports)
-        added = jnp.moveaxis(shared.outage[outages[..., None], :, these], (1, 2), (3, 2)).reshape(
-            -1, high, heads
-        )
-        for admittance in added + grounding[:, None]:
+        state = _apart(_first_state)(shared, these, heads.base, ports)
+        outage_terms = jnp.moveaxis(shared.outage[heads.outages[..., None], :, these], (1, 2), (3, 2))
+        for admittance in outage_terms.reshape(-1, high, len(heads.base)) + grounding[:, None]:
             state = _add_term(state, admittance, shared.pair_nodes)
-        tables, base_terms = (
-            jax.tree.map(lambda a: lax.dynamic_slice_in_dim(a, top, high, -1), shared.varying),
-            shared.base_terms,
-        )
-        for (term, _), count in zip(shape.terms, counts, strict=True):
-            now = _terms(
-                shape.varying, tables, jax.tree.map(lambda a, count=count: a[..., :count], updates.varying)
-            )[term]
-            before = jnp.tile(base_terms[term, these[:, None], base], (1, count // heads))
-            state = _add_term(state, now - before, shared.pair_nodes)
-        solved, twin = jnp.tile(state.pairs, (1, 1, 1, scenarios // state.pairs.shape[-1])).transpose(
-            1, 2, 0, 3
-        )
-        sizes = jnp.where(dead_row | dead_column, 0, squared(solved))
-        allowed = _TWIN_TOLERANCE**2 * jnp.maximum(
-            sizes, _SMALLEST_JUDGED**2 * sizes.max(axis=1, keepdims=True)
-        )
-        accurate = (squared(twin - solved) <= allowed) & (sizes < INFINITE_PU**2)
-        accurate = (accurate | dead_row | dead_column).all(axis=1)
-        finished = blank_dead(solved, dead_row, dead_column), ~accurate
-        values, inaccurate = (
-            lax.dynamic_update_slice_in_dim(whole, _reordered(part, back), top, 0)
-            for whole, part in zip(carry, finished, strict=True)
-        )
-        return values, inaccurate
+        tables = jax.tree.map(lambda table: lax.dynamic_slice_in_dim(table, top, high, -1), shared.varying)
+        for term, stride in shape.terms:
+            some = every(stride)
+            before = shared.base_terms[
+                term, these[:, None], some.base if shared.base_terms.shape[-1] > 1 else 0
+            ]
+            state = _add_term(
+                state, varying_terms(shape.varying, tables, some.varying)[term] - before, shared.pair_nodes
+            )
+        values, inaccurate = _apart(_judged)(state.pairs, dead_row, dead_column)
+        write = partial(lax.dynamic_update_slice_in_dim, start_index=top, axis=0)
+        return write(carry[0], values), write(carry[1], inaccurate)
 
     empty = jnp.zeros((orders, pair_count, scenarios), complex), jnp.zeros((orders, scenarios), bool)
     return Batch.of(*lax.fori_loop(0, -(-orders // high), solve_tile, empty))
 
 
-def _reordered(array: Array, order: np.ndarray) -> Array:
-    return array if (order == np.arange(len(order))).all() else lax.optimization_barrier(array)[..., order]
+def _ports_and_grounding(shape: _Shape, shared: _Shared, heads: Updates) -> tuple[Array, Array]:
+    """The (term, 2, head) ports of every update, and which terms of the outages also tie a dead end to ground."""
+    count = len(heads.base)
+    outage_ports = jnp.moveaxis(shared.outage_ports[heads.outages], 1, -1).reshape(-1, 2, count)
+    is_grounded = jnp.concatenate([heads.grounded, jnp.zeros((1, count), bool)])
+    grounding = (outage_ports[:, 1] == len(heads.grounded)) & is_grounded[
+        outage_ports[:, 0], np.arange(count)
+    ]
+    varying_ports = shared.varying_ports[np.array([term for term, _ in shape.terms], int)]
+    return jnp.concatenate([outage_ports, jnp.repeat(varying_ports[..., None], count, axis=-1)]), grounding
+
+
+def _apart(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A step whose results are stored. XLA would otherwise compute them again inside each later step."""
+    return lambda *arguments: set_xla_metadata(jax.jit(function)(*arguments), inlineable="false")
+
+
+def _judged(pairs: Array, dead_row: Array, dead_column: Array) -> tuple[Array, Array]:
+    """The values (order, pair, scenario), and where their twins ended too far from them."""
+    solved, twin = jnp.repeat(pairs, dead_row.shape[-1] // pairs.shape[-1], axis=-1).transpose(1, 2, 0, 3)
+    sizes = jnp.where(dead_row | dead_column, 0, squared(solved))
+    allowed = _TWIN_TOLERANCE**2 * jnp.maximum(sizes, _SMALLEST_JUDGED**2 * sizes.max(axis=1, keepdims=True))
+    accurate = (squared(twin - solved) <= allowed) & (sizes < INFINITE_PU**2)
+    return blank_dead(solved, dead_row, dead_column), ~(accurate | dead_row | dead_column).all(axis=1)
 
 
 class _State(NamedTuple):
@@ -247,12 +235,12 @@ def _first_state(shared: _Shared, orders: Array, base: Array, ports: Int[Array, 
     )
 
 
+@_apart
 def _add_term(state: _State, admittance: Complex[Array, "order scenario"], pair_nodes: Array) -> _State:
     """Add the first remaining term. There may be several of its scenarios for each that `state` has."""
-    state = lax.optimization_barrier(state)  # or XLA would compute each step again inside the next
-    core, cross, pairs = (part[..., None, :] for part in state)
-    admittance = admittance.reshape(len(admittance), -1, pairs.shape[-1])
-    gain = lax.optimization_barrier(admittance * reciprocal(1 + admittance * core[0, 0]))
+    core, cross, pairs = (part[..., None] for part in state)
+    admittance = admittance.reshape(len(admittance), state.pairs.shape[-1], -1)
+    gain = admittance * reciprocal(1 + admittance * core[0, 0])
     scaled, reach = core[0, 1:] * gain, cross[:, 0]
     after = (
         core[1:, 1:] - core[1:, :1] * scaled,

@@ -2,6 +2,7 @@
 
 import heapq
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 
@@ -19,7 +20,8 @@ class Elimination(NamedTuple):
         return found
 
 
-def eliminate(node_count: int, edges: Iterable[tuple[int, int]]) -> Elimination:
+@lru_cache(maxsize=2)
+def eliminate(node_count: int, edges: tuple[tuple[int, int], ...]) -> Elimination:
     """Least fill first, then least degree. Only neighbours of a pivot are scored again."""
     neighbours: list[set[int]] = [set() for _ in range(node_count)]
     for first, second in edges:

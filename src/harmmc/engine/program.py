@@ -8,18 +8,21 @@ The matrix comes with the currents that put every node at PROBE_VOLTAGE: the pro
 """
 
 from array import array
+from bisect import bisect_left
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from harmmc.engine.ordering import Elimination, eliminate
 from harmmc.engine.request import Request
-from harmmc.engine.system import GROUND, System, edge_positions
+from harmmc.engine.system import GROUND, System
 
 PROBE_VOLTAGE = complex(0.5**0.5, 0.3**0.5)
 """Not a round number, which could survive the very cancellation that it is there to reveal."""
 CONSTANTS = (0, 1, -1, PROBE_VOLTAGE)
 ZERO, ONE, MINUS_ONE, PROBE, SCRATCH = range(5)
+Pairs = tuple[tuple[int, int], ...]
 
 
 class Layout(NamedTuple):
@@ -44,7 +47,13 @@ class Program(NamedTuple):
 
 
 def plan(system: System, request: Request) -> tuple[Layout, Program]:
-    writer = _Writer(system)
+    edges, varying_ends = (tuple(map(tuple, ends.tolist())) for ends in (system.edges, system.varying_ends))
+    return _plan(system.node_count, edges, varying_ends, request)
+
+
+@lru_cache(maxsize=4)
+def _plan(node_count: int, edges: Pairs, varying_ends: Pairs, request: Request) -> tuple[Layout, Program]:
+    writer = _Writer(node_count, edges, varying_ends)
     needed = writer.elimination.with_ancestors(request.nodes.tolist())
     writer.add_varying_terms()
     writer.factorise(needed)
@@ -59,12 +68,12 @@ def plan(system: System, request: Request) -> tuple[Layout, Program]:
 class _Writer:
     """Rows are reused, last freed first, which keeps the working set in the cache."""
 
-    def __init__(self, system: System) -> None:
-        self.system, nodes, edges = system, system.node_count, system.edges.tolist()
+    def __init__(self, nodes: int, edges: Pairs, varying_ends: Pairs) -> None:
+        self.edges, self.varying_ends = edges, varying_ends
         self.elimination: Elimination = eliminate(nodes, edges)
         self.turn = {node: position for position, node in enumerate(self.elimination.order)}
         self.layout = layout = Layout(
-            *np.cumsum([SCRATCH + 1, nodes, nodes, len(edges), len(system.varying_ends)]).tolist()
+            *np.cumsum([SCRATCH + 1, nodes, nodes, len(edges), len(varying_ends)]).tolist()
         )
         self.row_count = layout.rows
         self.free: list[int] = []
@@ -100,12 +109,12 @@ class _Writer:
         return target
 
     def add_varying_terms(self) -> None:
-        layout, ends = self.layout, self.system.varying_ends
-        edges = edge_positions(self.system.edges, ends).tolist()
-        for term, (first, second) in enumerate(ends.tolist()):
+        layout = self.layout
+        for term, (first, second) in enumerate(self.varying_ends):
             targets = [(layout.diagonal + first, ONE), (layout.probe + first, PROBE)]
             if second != GROUND:
-                targets[1:] = (layout.diagonal + second, ONE), (layout.edges + edges[term], MINUS_ONE)
+                edge = bisect_left(self.edges, (min(first, second), max(first, second)))
+                targets[1:] = (layout.diagonal + second, ONE), (layout.edges + edge, MINUS_ONE)
             for target, sign in targets:
                 self.operations.extend((target, target, layout.varying + term, sign))
             self.free.append(layout.varying + term)

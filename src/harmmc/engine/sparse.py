@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import lru_cache, partial
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import jax
@@ -12,13 +13,14 @@ from jaxtyping import Array
 
 from harmmc.engine.batch import BATCH_RANKS, Batch, Inputs, blank_dead
 from harmmc.engine.devices import Devices
-from harmmc.engine.lanes import run_program, squared
+from harmmc.engine.lanes import Planes, run_program, squared
 from harmmc.engine.program import CONSTANTS, PROBE_VOLTAGE, SCRATCH, Layout, Program, plan
 from harmmc.engine.request import INFINITE_PU, Request
-from harmmc.engine.system import GROUND, Scenarios, System, Tables, edge_positions
+from harmmc.engine.system import GROUND, Scenarios, System, Tables, edge_positions, varying_terms
 
 PROBE_TOLERANCE = {"float64": 1e-9, "float32": 1e-3}
-_SECONDS_PER_OPERATION = 1.3e-9
+_SECONDS_PER_OPERATION = 1.0e-9
+_PARTS = attrgetter("real"), attrgetter("imag")
 
 
 class _Shared(NamedTuple):
@@ -126,53 +128,54 @@ def _solve(shape: _Shape, shared: _Shared, inputs: Inputs) -> Batch:
     tiles_across = -(-scenarios // wide)
     program = shared.program
 
-    def solve_tile(tile: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        workspace, values, errors = carry
+    def solve_tile(tile: Array, carry: tuple[Planes, Array, Array]) -> tuple[Planes, Array, Array]:
+        rows, values, inaccurate = carry
         # The last tile of each axis slides back to fit, so nothing needs padding.
         top = jnp.minimum(tile // tiles_across * high, orders - high)
         left = jnp.minimum(tile % tiles_across * wide, scenarios - wide)
-        by_order = partial(
-            lax.dynamic_slice_in_dim, start_index=top, slice_size=high, axis=-1, allow_negative_indices=False
+        own, tables = _window((shared.own, shared.tables._replace(outage=None)), top, high)
+        these, dead = _window(inputs, left, wide)
+        rows = _assemble(shape, rows, own, tables, these, dead)
+        rows = _add_outages(rows, shared, these.outages, top + jnp.arange(high))
+        rows = run_program(rows, program.operations, program.stages)
+        solved, probes = _take(rows, program.results), _take(rows, program.probes)
+        error = squared(Planes(probes.real + PROBE_VOLTAGE.real, probes.imag + PROBE_VOLTAGE.imag))
+        # Sums, unlike maxima, keep NaN on every backend.
+        accurate = error.sum(axis=0) <= len(error) ** 0.5 * PROBE_TOLERANCE[shape.precision] ** 2
+        accurate &= squared(solved).sum(axis=0) < INFINITE_PU**2
+        impedances = lax.complex(-solved.real, -solved.imag).astype(complex).reshape(-1, high, wide)
+        impedances = blank_dead(impedances.swapaxes(0, 1), *dead[shared.pair_nodes])
+        return (
+            rows,
+            lax.dynamic_update_slice(values, impedances, (top, 0 * top, left)),
+            lax.dynamic_update_slice(inaccurate, ~accurate.reshape(high, wide), (top, left)),
         )
-        own, tables = jax.tree.map(by_order, (shared.own, shared.tables._replace(outage=None)))
-        these, dead = jax.tree.map(
-            lambda array: lax.dynamic_slice_in_dim(array, left, wide, -1, allow_negative_indices=False),
-            inputs,
-        )
-        workspace = _assemble(shape, workspace, own, tables, these, dead)
-        workspace = _add_outages(workspace, shared, these.outages, top + jnp.arange(high))
-        workspace = run_program(workspace, program.operations, program.stages)
-        solved = -_rows(workspace, program.results).reshape(-1, high, wide).swapaxes(0, 1)
-        # A sum, unlike a maximum, keeps NaN on every backend.
-        error = squared(_rows(workspace, program.probes) + PROBE_VOLTAGE).sum(axis=0).reshape(high, wide)
-        error = jnp.where(squared(solved).sum(axis=1) < INFINITE_PU**2, error, jnp.inf)
-        values = lax.dynamic_update_slice(values, solved.astype(values.dtype), (top, 0 * top, left))
-        return workspace, values, lax.dynamic_update_slice(errors, error.astype(errors.dtype), (top, left))
 
-    dtype = jnp.complex128 if shape.precision == "float64" else jnp.complex64
-    workspace = jnp.zeros((shape.layout.rows, high * wide), dtype)
-    workspace = workspace.at[: len(CONSTANTS)].set(jnp.array(CONSTANTS, dtype)[:, None])
+    constants = np.array(CONSTANTS)[:, None]
+    blank = jnp.zeros((shape.layout.rows, high * wide), shape.precision)
+    rows = Planes(*(blank.at[: len(constants)].set(part(constants).astype(blank.dtype)) for part in _PARTS))
     empty = (
-        jnp.zeros((orders, len(program.results), scenarios), jnp.complex128),
-        jnp.zeros((orders, scenarios)),
+        jnp.zeros((orders, len(program.results), scenarios), complex),
+        jnp.zeros((orders, scenarios), bool),
     )
-    _, values, errors = lax.fori_loop(0, -(-orders // high) * tiles_across, solve_tile, (workspace, *empty))
-    accurate = errors <= len(program.probes) ** 0.5 * PROBE_TOLERANCE[shape.precision] ** 2
-    return Batch.of(blank_dead(values, *inputs.dead[shared.pair_nodes]), ~accurate)
+    return Batch.of(*lax.fori_loop(0, -(-orders // high) * tiles_across, solve_tile, (rows, *empty))[1:])
 
 
-def _rows(workspace: Array, rows: Array) -> Array:
-    return workspace.at[rows].get(mode="promise_in_bounds", wrap_negative_indices=False)
+def _window(arrays: Any, start: Array, size: int) -> Any:
+    return jax.tree.map(
+        lambda array: lax.dynamic_slice_in_dim(array, start, size, -1, allow_negative_indices=False), arrays
+    )
 
 
-def _scaled(values: Array, factor: Array) -> Array:
-    """Complex times real, in two products rather than four."""
-    return lax.complex(values.real * factor, values.imag * factor)
+def _take(rows: Planes, wanted: Array) -> Planes:
+    return Planes(
+        *(plane.at[wanted].get(mode="promise_in_bounds", wrap_negative_indices=False) for plane in rows)
+    )
 
 
 def _assemble(
-    shape: _Shape, workspace: Array, own: Array, tables: Tables, these: Scenarios, dead: Array
-) -> Array:
+    shape: _Shape, rows: Planes, own: Array, tables: Tables, these: Scenarios, dead: Array
+) -> Planes:
     layout, high, wide = shape.layout, own.shape[-1], dead.shape[-1]
 
     def of_case(table: Array) -> Array:
@@ -181,32 +184,45 @@ def _assemble(
             chosen = jnp.where(these.case == case, table[case, ..., None], chosen)
         return chosen
 
-    to_ground = dead[:, None].astype(float)
-    for layer, weight in zip(tables.layers, these.layer_weights, strict=True):
-        to_ground = to_ground + _scaled(layer[..., None], weight)
-    parts = {
-        layout.diagonal: of_case(own) + to_ground,
-        layout.probe: (of_case(tables.shunt) + to_ground) * PROBE_VOLTAGE,
-        layout.edges: -of_case(tables.series),
-    }
-    parts = {row: part for row, part in parts.items() if len(part)}
-    if jax.tree.leaves(these.varying):
-        by_order = jax.tree.map(lambda array: array[..., None], tables.varying)
-        parts[layout.varying] = shape.varying(
-            by_order, jax.tree.map(lambda array: array[..., None, :], these.varying)
-        )
-    for row, part in parts.items():
-        workspace = lax.dynamic_update_slice(
-            workspace, part.reshape(-1, high * wide).astype(workspace.dtype), (row, 0)
-        )
-    return workspace
+    def at_nodes(part: Callable[[Any], Any], constant: Array, factor: complex) -> Array:
+        total = of_case(part(constant * factor)) + jnp.where(dead[:, None], part(factor), 0)
+        for layer, weight in zip(part(tables.layers * factor), these.layer_weights, strict=True):
+            total += layer[..., None] * weight
+        return total
+
+    terms = (
+        varying_terms(shape.varying, tables.varying, these.varying)
+        if these.varying
+        else jnp.zeros(0, complex)
+    )
+
+    def fill(plane: Array, part: Callable[[Any], Any]) -> Array:
+        for first_row, block in (
+            (layout.diagonal, at_nodes(part, own, 1 + 0j)),
+            (layout.probe, at_nodes(part, tables.shunt, PROBE_VOLTAGE)),
+            (layout.edges, of_case(-part(tables.series))),
+            (layout.varying, part(terms)),
+        ):
+            plane = lax.dynamic_update_slice(
+                plane, block.reshape(-1, high * wide).astype(plane.dtype), (first_row, 0)
+            )
+        return plane
+
+    return Planes(*map(fill, rows, _PARTS))
 
 
-def _add_outages(workspace: Array, shared: _Shared, outages: Array, orders: Array) -> Array:
+def _add_outages(rows: Planes, shared: _Shared, outages: Array, orders: Array) -> Planes:
     if not outages.size:
-        return workspace
+        return rows
     admittances = shared.tables.outage[outages[..., None], :, orders][..., None]
     added = admittances * shared.outage_factors[outages][:, :, None]  # (depth, scenario, order, slot, 3)
-    lanes = np.arange(workspace.shape[1], dtype=np.int32).reshape(len(orders), -1).T[..., None, None]
-    entries = workspace.at[shared.outage_rows[outages][:, :, None], lanes]
-    return entries.add(added.astype(workspace.dtype), mode="promise_in_bounds", wrap_negative_indices=False)
+    lanes = np.arange(rows.real.shape[1], dtype=np.int32).reshape(len(orders), -1).T[..., None, None]
+    where = shared.outage_rows[outages][:, :, None], lanes
+    return Planes(
+        *(
+            plane.at[where].add(
+                part(added).astype(plane.dtype), mode="promise_in_bounds", wrap_negative_indices=False
+            )
+            for plane, part in zip(rows, _PARTS, strict=True)
+        )
+    )

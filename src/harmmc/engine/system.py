@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 from jaxtyping import Bool, Complex, Float, Int
 
@@ -64,3 +65,9 @@ def edge_positions(edges: np.ndarray, ends: np.ndarray) -> np.ndarray:
     """Where each pair of `ends`, either way round, is among sorted `edges`; anything for terms to ground."""
     span = edges.max(initial=0) + 1
     return np.searchsorted(edges[:, 0] * span + edges[:, 1], ends.min(axis=-1) * span + ends.max(axis=-1))
+
+
+def varying_terms(varying: Callable[[Any, Any], Any], by_order: Any, by_scenario: Any) -> Any:
+    """`System.varying` for every pair of an order and a scenario."""
+    by_order = jax.tree.map(lambda array: array[..., None], by_order)
+    return varying(by_order, jax.tree.map(lambda array: array[..., None, :], by_scenario))
