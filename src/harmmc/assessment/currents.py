@@ -153,7 +153,7 @@ class Currents:
 
     def assumptions(self) -> list[str]:
         lines = [
-            "Currents are those of all steps or units together, over the scenarios with the element in service."
+            "Currents are of all steps or units together, over the scenarios with the element in service."
         ]
         buses = dict.fromkeys(self.study.network.buses[bus] for bus in self.buses)
         if no_kv := [bus.name for bus in buses if bus.kv is None]:

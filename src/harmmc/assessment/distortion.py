@@ -20,7 +20,7 @@ from harmmc.sweep.statistics import reduce_along
 
 
 class Distortion:
-    """What a run records of the voltages at `buses`. `active` masks the harmonics at which anything injects."""
+    """What a run records of the voltages at `buses`. `active` masks the harmonics that are injected."""
 
     def __init__(self, study: Study, buses: Sequence[int], harmonics: np.ndarray, active: np.ndarray) -> None:
         self.study, self.buses, observe = study, buses, study.observe
@@ -84,12 +84,14 @@ class Distortion:
         voltage_pu = self.injections.add_up(parts)
         voltage = 100 * voltage_pu[:, :count]
         thd = jnp.sqrt(reduce_along(("sum", voltage**2), axis=0)[0])
-        broken = any_along(jnp.concatenate([self._voltage.broken(voltage), self._thd.broken(thd)[None]]), 0)
+        each_broken = self._voltage.broken(voltage)
+        broken = any_along(jnp.concatenate([each_broken, self._thd.broken(thd)[None]]), 0)
         judged = np.isin(np.arange(count), self._judged)[:, None] & ~dead
         anywhere = jnp.where(judged.any(axis=0), any_along(jnp.where(judged, broken, 0.0), 0), np.nan)
         values = {
             "voltage": voltage,
             "thd": thd,
+            "exceedance": each_broken,
             "any_exceedance": jnp.where(judged, broken, np.nan),
             "network_exceedance": anywhere,
         }

@@ -58,6 +58,22 @@ def _main_capacitor(port: Shunt, order: np.ndarray, scales: Scales) -> tuple[Any
     return 1 / np.sqrt(squared_magnitude(impedance)), 1 / (leaves(arm)[0].b_pu * scales.capacitance * order)
 
 
+def duty_pct(current: Any, voltage: Any, rated_voltage: Any, rated_current: Any, rated_harmonic: Any) -> Any:
+    """(rating, …) from a capacitor's currents and voltages (order, …), the fundamental first. Traceable."""
+    is_harmonic = (np.arange(len(current)) > 0).reshape(-1, *[1] * (current.ndim - 1))
+    terms = voltage**2, voltage, current**2, voltage * current, current**2 * is_harmonic
+    sums = reduce_along(*(("sum", term) for term in terms), axis=0)
+    return 100 * jnp.stack(
+        [
+            jnp.sqrt(sums[0]) / rated_voltage,
+            sums[1] / rated_voltage,
+            jnp.sqrt(sums[2]) / rated_current,
+            sums[3] / (rated_voltage * rated_current),
+            jnp.sqrt(sums[4]) / rated_harmonic,
+        ]
+    )
+
+
 class Duty:
     """Of one step of each bank, in the scenarios where any is in service."""
 
@@ -79,7 +95,7 @@ class Duty:
         ]
 
     def _ratings_in(self, case: int, network: Network) -> np.ndarray:
-        """(4, bank), per unit: the bus's fundamental voltage, and rated voltage, current and harmonic current."""
+        """(4, bank) in pu: the fundamental voltage, and the rated voltage, current and harmonic current."""
         ratings, chosen = [], self.study.observe.fundamental_pu
         for row, position in enumerate(self.positions):
             bank = network.elements[position]
@@ -99,19 +115,8 @@ class Duty:
     def values(self, bus_voltage_pu: Any, circuit: Any, size: Any, ratings: Any) -> dict[str, Any]:
         fundamental, rated_voltage, rated_current, rated_harmonic = ratings
         unsized = circuit[0] * jnp.concatenate([fundamental[None], bus_voltage_pu])
-        current, voltage = unsized * size, unsized * circuit[1] + 0 * size
-        is_harmonic = (np.arange(len(current)) > 0)[:, None, None]
-        terms = voltage**2, voltage, current**2, voltage * current, current**2 * is_harmonic
-        sums = reduce_along(*(("sum", term) for term in terms), axis=0)
-        duty = 100 * jnp.stack(
-            [
-                jnp.sqrt(sums[0]) / rated_voltage,
-                sums[1] / rated_voltage,
-                jnp.sqrt(sums[2]) / rated_current,
-                sums[3] / (rated_voltage * rated_current),
-                jnp.sqrt(sums[4]) / rated_harmonic,
-            ]
-        )
+        voltage = jnp.where(jnp.isnan(size), np.nan, unsized * circuit[1])
+        duty = duty_pct(unsized * size, voltage, rated_voltage, rated_current, rated_harmonic)
         # A rating that the bank lacks cannot be broken.
         broken = above(duty, self._limit[..., None])
         broken = broken.at[-1].set(jnp.where(jnp.isnan(rated_harmonic), 0.0, broken[-1]))
@@ -125,7 +130,8 @@ class Duty:
         fundamental = "the load-flow voltage" if chosen == "case" else f"{chosen:g} pu"
         line = (
             f"Duty is that of the main capacitor of one step, while in service, with {fundamental} at the "
-            f"fundamental in every scenario and all peaks aligned, against IEEE 18, whose {CHECK_THE_EDITION}."
+            f"fundamental in every scenario and all peaks aligned, against IEEE 18, "
+            f"whose {CHECK_THE_EDITION}."
         )
         bare = [elements[k].name for k in self.positions if getattr(elements[k], "rated_kv", None) is None]
         unrated = f"With no rated_kv, rated for what they see at nominal voltage: {listed(bare, 5)}."

@@ -5,10 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from harmmc.assessment.causes import cause_words
 from harmmc.assessment.limits import limits_title
 from harmmc.assessment.risk import FINE_STEP, coarse_harmonics
 from harmmc.study import Study
 from harmmc.study.words import counted, describe, listed
+from harmmc.sweep.injections import spectrum_pu
+
+_DRIVE_HARMONICS = (5, 7, 11, 13)
+_BROAD = 2.5
+"""No single resonance stays above the threshold from one order to this many times it."""
 
 
 def findings(result: xr.Dataset, study: Study) -> list[str]:
@@ -16,32 +22,30 @@ def findings(result: xr.Dataset, study: Study) -> list[str]:
     if result.impedance_max.isnull().all():
         return ["There is no result: every observed bus is dead, or has no solution, in every scenario."]
     verdict = " ".join([*_limit_verdict(result, study), _resonance_verdict(result)])
-    parts = (_resonances, _distortion, _currents, _duty, _warnings)
+    parts = (_resonances, _distortion, _current_limits, _currents, _duty, _warnings)
     return [verdict, *(line for part in parts for line in part(result, study))]
 
 
+def per_cent(share: float) -> str:
+    """Three digits, without the sign. Never rounds to a certainty that is none."""
+    if 0.999 < share < 1 - 1e-9:
+        return "over 99.9"
+    return np.format_float_positional(100 * share, 3, unique=False, fractional=False, trim="-")
+
+
 def _at_peak(result: xr.Dataset, *keys: xr.DataArray) -> xr.Dataset | None:
-    """The cell where the first key is greatest; later keys settle ties. None if it is NaN throughout."""
+    """The cell where the first key is greatest, if any has a value. Later keys settle ties."""
     if keys[0].isnull().all():
         return None
-    columns = [np.nan_to_num(key.values.ravel().round(9), nan=-1) for key in reversed(keys)]
-    place = np.unravel_index(np.lexsort([-column for column in columns])[0], keys[0].shape)
+    columns = [-np.nan_to_num(key.values.ravel().round(9), nan=-1) for key in reversed(keys)]
+    place = np.unravel_index(np.lexsort(columns)[0], keys[0].shape)
     return result.isel(dict(zip(keys[0].dims, place, strict=True)))
 
 
-def _per_cent(share: float) -> str:
-    """Never rounds to a certainty that is none."""
-    return (
-        "over 99.9"
-        if 0.999 < share < 1 - 1e-9
-        else np.format_float_positional(100 * share, 3, False, False, "-")
-    )
-
-
 def _chance(cell: xr.Dataset, name: str) -> str:
-    text = f"{_per_cent(cell[name].item())} %"
+    text = f"{per_cent(cell[name].item())} %"
     if f"{name}_low" in cell:
-        text += f" ({_per_cent(cell[f'{name}_low'].item())} to {_per_cent(cell[f'{name}_high'].item())} %)"
+        text += f" ({per_cent(cell[f'{name}_low'].item())} to {per_cent(cell[f'{name}_high'].item())} %)"
     return text
 
 
@@ -49,66 +53,81 @@ def _scenario(study: Study, number: xr.DataArray) -> str:
     return f"scenario {number.item()}: {describe(study.space, number.item())}"
 
 
+def _place(cell: xr.Dataset) -> str:
+    return f"bus {cell.bus.item()}, harmonic {cell.harmonic.item()}"
+
+
+def _causes(cell: xr.Dataset, name: str) -> str:
+    words = cause_words(cell, cell.bus.item(), cell.harmonic.item(), name, most=2)
+    return f" Likelier with {words}." if words else ""
+
+
+def _amplified_throughout(result: xr.Dataset) -> xr.DataArray:
+    """By bus: whether the amplification comes of a small |Z(1)|, as beside a series capacitor."""
+    harmonics = result.harmonic.values
+    count = np.searchsorted(harmonics, _BROAD * harmonics.min(initial=10**6)) + 1
+    nearly_certain = result.resonance_risk.isel(harmonic=slice(count)) > 0.9
+    return nearly_certain.all("harmonic") & (3 < count <= len(harmonics))
+
+
+def _headline_maps(result: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
+    """Risk and amplification, without the buses at which they mean no resonance."""
+    spurious = _amplified_throughout(result)
+    shown = ~spurious | spurious.all()
+    return result.resonance_risk.where(shown), result.amplification_max.where(shown)
+
+
 def _resonance_verdict(result: xr.Dataset) -> str:
-    cell, threshold = (
-        _at_peak(result, result.resonance_risk, result.amplification_max),
-        result.amplification_threshold,
-    )
-    if cell is None:
+    risk, size = _headline_maps(result)
+    if (cell := _at_peak(result, risk, size)) is None:
         return "No resonance risk is known: it needs an integer order above 1, and a solution at order 1."
     scenarios = counted(result.scenarios, "scenario")
+    meaning = f"(amplification above {result.amplification_threshold:g})"
     if not cell.resonance_risk:
-        return f"No observed bus resonates (amplification above {threshold:g}) in {scenarios}."
-    at_risk = int((result.resonance_risk > 0).any("harmonic").sum())
+        return f"No resonance {meaning} is found at the scanned orders in {scenarios}."
+    buses = counted(result.sizes["bus"], "observed bus", "observed buses")
     return (
-        f"Resonance (amplification above {threshold:g}) occurs at {at_risk:,} of "
-        f"{counted(result.sizes['bus'], 'observed bus', 'observed buses')} in {scenarios}. It is likeliest at "
-        f"bus {cell.bus.item()}, harmonic {cell.harmonic.item()}, with a probability of {_chance(cell, 'resonance_risk')}."
+        f"Resonance {meaning} occurs at {int((risk > 0).any('harmonic').sum()):,} of {buses} in {scenarios}. "
+        f"It is likeliest at {_place(cell)}, with a probability of {_chance(cell, 'resonance_risk')}."
     )
 
 
 def _limit_verdict(result: xr.Dataset, study: Study) -> Iterator[str]:
     if "thd_max" not in result or study.observe.limits is None:
         return
-    limits, cell = (
-        f"{limits_title(study.observe.limits)} voltage limits",
-        _at_peak(result, result.any_exceedance, result.thd_max),
-    )
+    limits = f"{limits_title(study.observe.limits)} voltage limits"
     unjudged = int(result.any_exceedance.isnull().sum())
     but = f"; {counted(unjudged, 'bus', 'buses')} could not be judged" * bool(unjudged)
-    if cell is None:
-        yield f"No observed bus could be judged against {limits}: see the assumptions."
-    elif not cell.any_exceedance:
-        upper = (
-            f" (probability under {_per_cent(result.network_exceedance_high.item())} %)"
-            if "network_exceedance_high" in result
-            else ""
-        )
-        yield f"No scenario breaks {limits}{upper}{but}."
+    if (cell := _at_peak(result, result.any_exceedance, result.thd_max)) is None:
+        yield f"No observed bus could be judged against the {limits}: see the assumptions."
+    elif cell.any_exceedance:
+        chance = _chance(result, "network_exceedance")
+        yield f"The probability of breaking the {limits} is {chance}, most often at bus {cell.bus.item()}{but}."
+    elif study.space.is_sampled:
+        most = per_cent(result.network_exceedance_high.item())
+        yield f"No sampled scenario breaks the {limits} (probability under {most} %){but}."
     else:
-        yield (
-            f"The probability of breaking {limits} is {_chance(result, 'network_exceedance')}, "
-            f"most often at bus {cell.bus.item()}{but}."
-        )
+        yield f"No scenario breaks the {limits}{but}."
 
 
 def _resonances(result: xr.Dataset, study: Study) -> Iterator[str]:
-    """The likeliest, the strongest, and the likeliest where drives inject most."""
-    risk, size = result.resonance_risk, result.amplification_max
-    usual = risk.where(risk.harmonic.isin([5, 7, 11, 13]) & (risk > 0))
+    risk, size = _headline_maps(result)
+    at_risk = risk.where(risk > 0)
     candidates = {
-        "Likeliest resonance": _at_peak(result, risk.where(risk > 0), size),
-        "Likeliest among harmonics 5, 7, 11 and 13": _at_peak(result, usual, size),
+        "Likeliest resonance": _at_peak(result, at_risk, size),
+        "Likeliest at a drive's harmonic": _at_peak(
+            result, at_risk.where(risk.harmonic.isin(_DRIVE_HARMONICS)), size
+        ),
         "Greatest amplification": _at_peak(result, size, risk),
     }
     told = set()
     for heading, cell in candidates.items():
-        if cell is not None and (key := (cell.bus.item(), cell.harmonic.item())) not in told:
-            told.add(key)
+        if cell is not None and _place(cell) not in told:
+            told.add(_place(cell))
             yield (
-                f"{heading}: bus {key[0]}, harmonic {key[1]}, risk {_chance(cell, 'resonance_risk')}. Amplification reaches "
-                f"{cell.amplification_max.item():.3g} at order {cell.amplification_max_order.item():g} in "
-                f"{_scenario(study, cell.amplification_max_scenario)}."
+                f"{heading}: {_place(cell)}, risk {_chance(cell, 'resonance_risk')}. Amplification reaches "
+                f"{cell.amplification_max.item():.4g} at order {cell.amplification_max_order.item():g} in "
+                f"{_scenario(study, cell.amplification_max_scenario)}.{_causes(cell, 'cause')}"
             )
 
 
@@ -116,47 +135,52 @@ def _distortion(result: xr.Dataset, study: Study) -> Iterator[str]:
     if "thd_max" not in result:
         return
     if (cell := _at_peak(result, result.thd_max)) is not None:
-        limit = f" (limit {cell.thd_limit.item():g} %)" if cell.thd_limit.notnull() else ""
+        limit = f", limit {cell.thd_limit.item():g} %" if cell.thd_limit.notnull() else ""
+        usual = cell.thd_quantile.sel(quantile=0.95).item()
         yield (
-            f"Highest THD: {cell.thd_max.item():.3g} % at bus {cell.bus.item()}{limit}, where the 95th percentile is "
-            f"{cell.thd_quantile.sel(quantile=0.95).item():.3g} %, in {_scenario(study, cell.thd_max_scenario)}."
+            f"Highest THD: {cell.thd_max.item():.3g} % at bus {cell.bus.item()} (95th percentile "
+            f"{usual:.3g} %{limit}) in {_scenario(study, cell.thd_max_scenario)}."
         )
-    if (cell := _at_peak(result, result.exceedance, result.voltage_max / result.voltage_limit)) is not None:
-        lead = "Likeliest over its limit" if cell.exceedance else "Nearest to its limit"
-        chance = f", probability {_chance(cell, 'exceedance')}" if cell.exceedance else ""
+    cell = _at_peak(result, result.exceedance, result.voltage_max / result.voltage_limit)
+    if cell is not None and cell.voltage_max_scenario >= 0:
+        lead = (
+            f"Likeliest over its limit: {_place(cell)}, probability {_chance(cell, 'exceedance')}"
+            if cell.exceedance
+            else f"Nearest to its limit: {_place(cell)}"
+        )
         yield (
-            f"{lead}: harmonic {cell.harmonic.item()} at bus {cell.bus.item()}{chance}. It reaches {cell.voltage_max.item():.3g} % "
-            f"against {cell.voltage_limit.item():.3g} % in {_scenario(study, cell.voltage_max_scenario)}."
+            f"{lead}. It reaches {cell.voltage_max.item():.3g} % against {cell.voltage_limit.item():.3g} % "
+            f"in {_scenario(study, cell.voltage_max_scenario)}.{_causes(cell, 'limit_cause')}"
         )
     if study.observe.limits is None:
         yield 'No voltage limit was checked. Set one under [observe], such as limits = "ieee519".'
 
 
-def _amps(cell: xr.Dataset, name: str) -> str:
-    value, base = cell[name].item(), cell.base_amps.item()
-    return f"{value:.3g} pu" if np.isnan(base) else f"{value * base:.4g} A"
+def _current_limits(result: xr.Dataset, study: Study) -> Iterator[str]:
+    if "demand_current" not in result:
+        return
+    usage = result.current_total_max / result.current_total_limit
+    if (cell := _at_peak(result, result.any_current_exceedance, usage)) is None:
+        return
+    name, chance = cell.terminal.item(), _chance(cell, "any_current_exceedance")
+    tdd, limit = (
+        100 * (cell[f"current_total_{key}"] / cell.demand_current).item() for key in ("max", "limit")
+    )
+    lead = (
+        f"{name} breaks one of IEEE 519's current limits with a probability of {chance}."
+        if cell.any_current_exceedance
+        else f"No scenario breaks IEEE 519's current limits; {name} comes nearest in TDD."
+    )
+    worst = _scenario(study, cell.current_total_max_scenario)
+    yield f"{lead} Its TDD reaches {tdd:.3g} % against {limit:.3g} % in {worst}."
 
 
 def _currents(result: xr.Dataset, study: Study) -> Iterator[str]:
-    if "current_max" not in result:
-        return
-    if "demand_current" in result:
-        cell = _at_peak(
-            result, result.any_current_exceedance, result.current_total_max / result.current_total_limit
-        )
-        if cell is not None:
-            tdd, limit = (
-                100 * (cell[f"current_total_{key}"] / cell.demand_current).item() for key in ("max", "limit")
-            )
-            lead = (
-                f"IEEE 519's current limits are broken in {cell.terminal.item()} with a probability of {_chance(cell, 'any_current_exceedance')}."
-                if cell.any_current_exceedance
-                else f"No scenario breaks IEEE 519's current limits; {cell.terminal.item()} comes nearest."
-            )
-            yield f"{lead} Its TDD reaches {tdd:.3g} % against {limit:.3g} % in {_scenario(study, cell.current_total_max_scenario)}."
-    if (cell := _at_peak(result, result.current_total_max)) is not None:
+    if study.observe.currents and (cell := _at_peak(result, result.current_total_max)) is not None:
+        size_pu, base_amps = cell.current_total_max.item(), cell.base_amps.item()
+        amps = "" if np.isnan(base_amps) else f" ({size_pu * base_amps:.4g} A)"
         yield (
-            f"Greatest harmonic current in per unit: {cell.terminal.item()}, {_amps(cell, 'current_total_max')} rms "
+            f"Greatest harmonic current: {size_pu:.3g} pu{amps} rms in {cell.terminal.item()}, "
             f"in {_scenario(study, cell.current_total_max_scenario)}."
         )
 
@@ -164,15 +188,14 @@ def _currents(result: xr.Dataset, study: Study) -> Iterator[str]:
 def _duty(result: xr.Dataset, study: Study) -> Iterator[str]:
     if "duty_max" not in result:
         return
-    cell = _at_peak(result, result.duty_exceedance, result.duty_max / result.duty_limit)
-    if cell is None:
+    if (cell := _at_peak(result, result.duty_exceedance, result.duty_max / result.duty_limit)) is None:
         return
-    overloaded = int((result.any_duty_exceedance > 0).sum())
+    overloaded, banks = int((result.any_duty_exceedance > 0).sum()), counted(result.sizes["bank"], "bank")
     lead = (
-        f"Overloaded in some scenario: {overloaded:,} of {counted(result.sizes['bank'], 'bank')}, most often "
-        f"{cell.bank.item()} with a probability of {_chance(cell, 'duty_exceedance')}."
+        f"Overloaded in some scenario: {overloaded:,} of {banks}, most often {cell.bank.item()}, with a "
+        f"probability of {_chance(cell, 'any_duty_exceedance')} while in service."
         if overloaded
-        else f"No capacitor or filter that was checked is overloaded; {cell.bank.item()} comes nearest."
+        else f"No overload in {banks} checked; {cell.bank.item()} comes nearest."
     )
     yield (
         f"{lead} Its {cell.rating.item()} reaches {cell.duty_max.item():.4g} % of rated, against "
@@ -183,14 +206,29 @@ def _duty(result: xr.Dataset, study: Study) -> Iterator[str]:
 def _warnings(result: xr.Dataset, study: Study) -> Iterator[str]:
     if coarse := coarse_harmonics(result.order.values):
         yield (
-            f"Warning: the scan is coarser than {FINE_STEP} around harmonic {listed(list(map(str, coarse)), 6)}, so the "
-            f'risk is understated: integer orders alone miss more than half of the resonances. Use orders like "2:50:{FINE_STEP}".'
+            f"Warning: the scan is coarser than {FINE_STEP} around harmonic {listed([*map(str, coarse)], 6)}, "
+            "so the risk is understated: integer orders alone miss more than half of the resonances. "
+            f'Use orders like "2:50:{FINE_STEP}".'
+        )
+    if spurious := result.bus.values[_amplified_throughout(result).values].tolist():
+        yield (
+            f"Warning: bus {listed(spurious, 5)} is above the threshold at all the lowest harmonics. That "
+            "points to a small |Z(1)|, as beside a series capacitor, not to a resonance: judge it by its "
+            "impedance envelope. The findings above pass it over if there are other buses."
+        )
+    injected = {
+        h for e in study.network.elements for h, size in spectrum_pu(study.network, e).items() if size
+    }
+    if missed := sorted(injected - set(result.harmonic.values.tolist())):
+        yield (
+            f"Warning: distortion is understated. Sources also inject at order {listed([f'{h:g}' for h in missed], 6)}, "
+            "and only the integer orders among `orders` count."
         )
     if result.failed:
         yield (
-            f"Warning: {counted(result.failed, 'solve')} had no accurate solution and {'is' if result.failed == 1 else 'are'} left out. "
-            "A resonance with no losses does that, so the true maxima may be higher."
+            f"Warning: no accurate solution was found for {counted(result.failed, 'solve')}, left out of the "
+            "statistics. A resonance with no losses does that, so the true maxima may be higher."
         )
-    wanted = study.sampling.interval_width
-    if wanted and result.attrs.get("widest_interval", 0) > wanted:
-        yield f"Warning: the widest interval is still {result.widest_interval:.3g}, not {wanted:g}. Raise count."
+    wanted, widest = study.sampling.interval_width, result.attrs.get("widest_interval", 0)
+    if wanted and widest > wanted:
+        yield f"Warning: the widest interval is still {widest:.3g}, not {wanted:g}. Raise count."

@@ -45,6 +45,7 @@ def _iec61000_3_6(kv: float, h: np.ndarray) -> Limits:
     if kv <= 1:
         return _none(h)
     orders = (5, 7, 11, 13, 3, 9, 15, 2, 4, 6, 8)
+    named: tuple[float, ...]
     if kv <= 35:
         named = (5, 4, 3, 2.5, 4, 1.2, 0.3, 1.8, 1, 0.5, 0.5)
         odd, even, total = 1.9 * 17 / h - 0.2, 2.5 / h + 0.22, 6.5
@@ -87,8 +88,8 @@ def voltage_limits(choice: LimitsChoice | None, bus: Bus, harmonics: Iterable[fl
 
 
 def limits_title(choice: LimitsChoice) -> str:
-    """Goes before the word "limits"."""
-    return TITLES[choice] if isinstance(choice, str) else "the study's own"
+    """Goes between "the" and "limits"."""
+    return TITLES[choice] if isinstance(choice, str) else "study's own"
 
 
 def limit_assumptions(choice: LimitsChoice | None, buses: Sequence[Bus]) -> list[str]:
@@ -96,7 +97,7 @@ def limit_assumptions(choice: LimitsChoice | None, buses: Sequence[Bus]) -> list
     if choice is None:
         return []
     second_hand = f"; the {CHECK_THE_EDITION}" * (choice in ("ieee519", "iec61000-3-6"))
-    lines = [f"Voltage limits: {limits_title(choice)}, in % of nominal voltage{second_hand}."]
+    lines = [f"The {limits_title(choice)} voltage limits apply, in % of nominal voltage{second_hand}."]
     bare = [bus for bus in buses if np.isnan(np.r_[voltage_limits(choice, bus, range(2, 101))]).all()]
     if no_kv := [bus.name for bus in bare if bus.kv is None]:
         lines.append(f"Not judged, for lack of a nominal voltage: bus {listed(no_kv, 5)}.")

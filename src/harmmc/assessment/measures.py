@@ -19,10 +19,10 @@ from harmmc.sweep.job import Totals
 from harmmc.sweep.statistics import NO_SCENARIO, Maximum, Mean, above, reduce_along
 
 Variables = dict[str, xr.Variable]
-LEAST_BINS = 512
-"""Over four decades, placed by trial scenarios."""
-HISTOGRAM_CELLS = 2**16
-"""What one quantity may have by default: 256 MiB at the least bins."""
+LEAST_BINS = 640
+"""Over five decades, placed by trial scenarios."""
+HISTOGRAM_CELLS = 60_000
+"""What one quantity may have by default: 300 MiB at the least bins."""
 _WIDE_HISTOGRAM_BYTES = 2**25
 
 

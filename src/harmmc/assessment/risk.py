@@ -160,7 +160,8 @@ class Resonance:
         if self.envelope_rows is not None and len(self.envelope_rows) < len(self.buses):
             names = [self.study.network.buses[self.buses[row]].name for row in self.envelope_rows]
             lines.append(
-                f"Impedance quantiles are for {len(names):,} of {len(self.buses):,} buses ({listed(names, 5) or 'none'}); "
-                "envelope_buses under [observe] chooses them. Maxima and risks are for all."
+                f"Impedance quantiles are for {len(names):,} of {len(self.buses):,} buses "
+                f"({listed(names, 5) or 'none'}); envelope_buses under [observe] chooses them. "
+                "Maxima and risks are for all."
             )
         return lines

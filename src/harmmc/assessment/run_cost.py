@@ -90,8 +90,8 @@ def refuse_what_cannot_finish(job: RunJob, folder: Path | None, on_cluster: bool
     stops_early = study.space.is_sampled and study.sampling.interval_width
     if cost.seconds > LONGEST_S and not on_cluster and not stops_early:
         raise InputError(
-            f"{cost.solves:,} solves would take about {cost.seconds / 86400:,.0f} days on {job.solvers[0].devices}. "
-            'Use method = "sobol" with a smaller count, such as 65536, or a cluster (--scheduler).',
+            f"{cost.solves:,} solves would take about {cost.seconds / 86400:,.0f} days on "
+            f'{job.solvers[0].devices}. Use method = "sobol" with a count such as 65536, or --scheduler.',
             study.path,
             "[sampling]",
         )

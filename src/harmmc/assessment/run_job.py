@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from harmmc.assessment.causes import Causes
 from harmmc.assessment.distortion import Distortion
 from harmmc.assessment.measures import Measure, Odds, Record
 from harmmc.assessment.risk import Resonance
@@ -34,6 +35,8 @@ class Solved(NamedTuple):
     dead: Any
     diagonal: Any
     for_distortion: tuple[Any, ...]
+    states: Any
+    """Of the factors, for the causes."""
 
 
 class RunJob:
@@ -68,6 +71,10 @@ class RunJob:
         """Those with quantiles, which come from the kept scenarios if there are any."""
         binned = () if observe.keep_scenarios else self.measures
         self.histograms = [(each, each.histogram) for each in binned if each.histogram]
+        self.causes = {"resonance_risk": Causes(study, self.buses, harmonics)} if len(harmonics) else {}
+        """By the values that they explain."""
+        if self.distortion and observe.limits:
+            self.causes["exceedance"] = Causes(study, self.buses, harmonics[active], "limit_cause")
 
     def __reduce__(self) -> tuple[Any, ...]:
         return RunJob, (self.study,)
@@ -108,7 +115,8 @@ class RunJob:
         dead = self.solvers[0].dead_buses.of(draw, self.buses)
         for_distortion = (solutions[1].block, *self.distortion.inputs(draw)) if self.distortion else ()
         counts = np.sum([(each.redone, each.failed) for each in solutions], axis=0)
-        return Solved(draw.weight, draw.number, dead, solutions[0].diagonal, for_distortion), counts
+        states = self.causes["resonance_risk"].inputs(draw) if self.causes else ()
+        return Solved(draw.weight, draw.number, dead, solutions[0].diagonal, for_distortion, states), counts
 
     def _values(self, solved: Solved) -> dict[str, Any]:
         values = self.resonance.values(solved.diagonal)
@@ -122,6 +130,8 @@ class RunJob:
             updated |= record.update(totals, values[record.name], weight, solved.number)
         for measure, histogram in self.histograms:
             updated |= histogram.update(totals, measure.binned(values[measure.name]), weight)
+        for name, causes in self.causes.items():
+            updated |= causes.update(totals, values[name], weight, solved.number, solved.states)
         counted = (weight > 0).astype(float)
         sums = reduce_along(("sum", solved.dead * counted), ("sum", solved.dead * weight))
         for key, added in zip(("dead_count", "dead_weight", "weight"), (*sums, jnp.sum(weight)), strict=True):
@@ -175,19 +185,22 @@ class RunJob:
         }
         for record in self.records:
             totals |= record.empty()
+        for causes in self.causes.values():
+            totals |= causes.empty()
         for measure, histogram in self.histograms:
             totals |= histogram.empty(self._typical.get(measure.name))
         return totals
 
     def compute(self, start: int, stop: int) -> Part:
         solves, failed_count = np.zeros(2, int), np.zeros(len(self.buses), int)
-        kept = {
+        kept: dict[str, np.ndarray] = {
             name: np.empty((stop - start, *shape), dtype) for name, (shape, dtype) in self.kept_layout.items()
         }
 
         def chunks() -> Iterator[tuple[Solved]]:
             for draw in self.study.space.chunks(start, stop, self.chunk_size):
                 inside = (draw.number >= start) & (draw.number < stop)
+                # Scenarios of no weight are kept too, so their solves must be checked like any other.
                 solved, counts = self._solve(draw._replace(weight=inside.astype(float)) if kept else draw)
                 solves[:] += counts
                 if counts[1]:

@@ -45,6 +45,8 @@ def run_result(job: RunJob, outcome: Outcome, scratch: Path | None = None) -> xr
         )
     for record in job.records:
         variables |= record.variables(totals)
+    for causes in job.causes.values():
+        variables |= causes.variables(totals)
     for odds in job.odds(totals):
         variables |= odds.variables(study.sampling.confidence if space.is_sampled else None)
     for name, text in (("dead_count", "is dead"), ("failed_count", "lacks a solution at some order")):
@@ -136,7 +138,10 @@ def _assumptions(job: RunJob, result: xr.Dataset, bounds: list[str]) -> list[str
         lines.append("There is no source, so no distortion is computed and no limit is checked.")
     exactness = "exact" if study.observe.keep_scenarios else "within 1 %"
     if bounds:
-        exactness += f", except {listed(bounds)}: these fell outside their histograms and are upper bounds (see NAME_quantile_is_bound)"
+        exactness += (
+            f", except {listed(bounds)}: these fell outside their histograms and are upper bounds "
+            "(see NAME_quantile_is_bound)"
+        )
     lines.append(f"Quantiles are of the weighted scenarios, and {exactness}.")
     dead = result.dead_count.to_series()
     dead = dead[dead > 0].sort_values(ascending=False, kind="stable")
@@ -147,10 +152,10 @@ def _assumptions(job: RunJob, result: xr.Dataset, bounds: list[str]) -> list[str
         else "No observed bus is dead in any scenario."
     )
     lines += interval_assumptions(study.space)
+    lines += dict.fromkeys(line for causes in job.causes.values() for line in causes.assumptions())
     if study.space.is_sampled and (wanted := study.sampling.interval_width):
-        lines.append(
-            f"Sampling stops once every interval is {wanted:g} wide or less; the widest is {result.widest_interval:.3g}."
-        )
+        widest = result.widest_interval
+        lines.append(f"Sampling stops once no interval is wider than {wanted:g}; the widest is {widest:.3g}.")
     summaries = [solver.summary for solver in job.solvers]
     lines += summaries[:1] + [
         f"Distortion: {other[0].lower()}{other[1:]}" for other in summaries[1:] if other != summaries[0]

@@ -16,7 +16,7 @@ _CANCELLED = 1e-18
 
 
 def split_square(injections: Injections, parts: Any, total: Any) -> Any:
-    """(2, source, harmonic, place, scenario): each source's part of `total` squared, and its own square alone.
+    """(2, source, harmonic, place, scenario): each source's part of `total`², and its square alone.
 
     `parts` is what one unit of each source causes, (harmonic, place, source, scenario).
     """

@@ -1,7 +1,5 @@
 """`harmmc run`: resonance risk and distortion over all the scenarios of a study."""
 
-from importlib import import_module
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -43,10 +41,8 @@ def run(study: Any, output: str | Path | None = None, **options: Unpack[Options]
 
 
 def _draw(result: xr.Dataset, folder: Path) -> None:
-    if not find_spec("harmmc.report.plots_sweep"):
-        return
+    from harmmc.report.plots_sweep import plot_envelope, plot_risk_map  # Only a folder needs matplotlib.
     from harmmc.report.style import save_figure
 
-    plots = import_module("harmmc.report.plots_sweep")
-    save_figure(plots.plot_risk_map(result), folder / "risk_map.png")
-    save_figure(plots.plot_envelope(result), folder / "envelope.png")
+    save_figure(plot_risk_map(result), folder / "risk_map.png")
+    save_figure(plot_envelope(result), folder / "envelope.png")

@@ -51,7 +51,7 @@ class Observe(Model):
     quantiles: Annotated[tuple[Share, ...], OneOrMany] = ()
     """Quantiles to add to 0.05, 0.5, 0.95 and 0.99."""
     envelope_buses: Names | None = None
-    """Buses that get impedance quantiles; by default as many as fit in 256 MiB, nearest to what varies."""
+    """Buses that get impedance quantiles; by default as many as fit in 300 MiB, nearest to what varies."""
     currents: Names = ()
     """Elements whose harmonic currents are recorded, at both ends of a branch."""
     current_limits: Annotated[

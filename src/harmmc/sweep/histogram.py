@@ -44,8 +44,9 @@ class LogHistogram:
         first = np.full(self.shape, float(_LOWEST_BIN))
         if typical is not None:
             least, greatest = (np.log(np.fmax(end, NEGLIGIBLE)) / BIN_WIDTH for end in typical)
-            # Where both ends cannot be held, the upper one matters more.
-            wanted = np.maximum((least + greatest - self.bins) / 2, greatest - 0.8 * self.bins)
+            # Resonances make the upper tail the longer, and it matters more where both cannot be held.
+            spare = self.bins - (greatest - least)
+            wanted = greatest + np.maximum(0.7 * spare, 0.3 * self.bins) - self.bins
             # Coarse steps, so that rounding in `typical` hardly ever makes two workers disagree.
             first = np.maximum(first, 32 * np.round(wanted / 32))
         return {
