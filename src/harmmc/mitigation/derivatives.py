@@ -1,7 +1,7 @@
 """The derivative of any objective with respect to any element's parameters.
 
-A change dY of an element draws the currents dY·V from its buses, so one reduction to those buses gives the exact
-derivative in every scenario, for any number of parameters.
+A change dY of an element draws the currents dY·V from its buses, so one reduction to those buses gives the
+exact derivative in every scenario, for any number of parameters.
 """
 
 from collections.abc import Iterable, Mapping
@@ -24,7 +24,7 @@ from harmmc.study import Draw, ElementStates, Study, load_study
 from harmmc.study.objective import Objective
 
 SMOOTHING = 0.02
-"""A chance is a staircase, so its derivative is that of a logistic step of this width, relative to the limit."""
+"""A chance is a staircase; its derivative is that of a logistic step this wide, relative to the limit."""
 
 
 def gradient(
@@ -35,8 +35,8 @@ def gradient(
 ) -> xr.Dataset:
     """The objective's `value`, and by `key` its `derivative` and `elasticity` (per cent for per cent).
 
-    `objective` has the keys of [placement] minimize. `keys` are the element's, such as `x_pu` or `amps.5`; by
-    default, all that it was given. A quantile or a worst case has the derivative of the scenario that sets it.
+    `objective` has the keys of [placement] minimize. `keys` are the element's, such as `x_pu` or `amps.5`;
+    by default, all that it was given. A quantile or a worst case has the derivative of its own scenario.
     """
     study = load_study(study)
     with located(study.path, "the objective"):

@@ -81,9 +81,8 @@ class Measure:
             individual, total = voltage_limits(study.observe.limits, network.buses[k], self.orders)
             limits.append({"thd": total, "voltage": individual[0]}.get(objective.quantity, np.nan))
         if bare := [name for name, limit in zip(self.names, limits, strict=True) if np.isnan(limit)]:
-            raise InputError(
-                f"there is no limit to exceed at {listed(bare, 5)}. Add limit, in {_UNITS[objective.quantity]}."
-            )
+            unit = _UNITS[objective.quantity]
+            raise InputError(f"there is no limit to exceed at {listed(bare, 5)}. Add limit, in {unit}.")
         return np.array(limits)
 
     def of(self, sizes: Any, alive: Any) -> Any:
@@ -118,11 +117,12 @@ class Measure:
             "current": f"the current {at_order}" if at_order else "the rms harmonic current",
             "impedance": f"the impedance {at_order or f'peak over orders {objective.orders}'}",
         }[objective.quantity]
-        names = listed(self.names, 4)
-        if self.readings.elements:
-            place = f"in the worst of {names}" if several else f"in {names}"
-        else:
-            place = f"at the worst of buses {names}" if several else f"at bus {names}"
+        names, kind = listed(self.names, 3), "elements" if self.readings.elements else "buses"
+        patterns = objective.element or objective.bus
+        if several:
+            names = listed(list(patterns), 3) if 0 < len(patterns) < len(self.names) else names
+            names = f"the worst of {len(self.names):,} {kind}" + f" ({names})" * (names != "all")
+        place = f"in {names}" if self.readings.elements else f"at {'bus ' * (not several)}{names}"
         if self.is_chance:
             same = len(set(self.limits)) == 1
             limit = f"{self.limits[0]:g} {_UNITS[objective.quantity]}" if same else "its limit"

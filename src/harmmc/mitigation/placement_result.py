@@ -84,6 +84,9 @@ def placement_dataset(study: Study, sites: Sequence[Candidate], turns: Sequence[
         "elsewhere_quantity": "impedance" if measure.of_impedance else "THD",
         "elsewhere_unit": "pu" if measure.of_impedance else "%",
         "scenarios": study.space.count,
+        "scenarios_dead": turns[0].left_out,
+        "redone": sum(turn.redone for turn in turns),
+        "failed": sum(turn.failed for turn in turns),
         "assumptions": _assumptions(study, measure, turns, len(buses)),
         "findings": _findings(study, measure, sites, turns, buses),
     }
@@ -115,24 +118,22 @@ def _assumptions(study: Study, measure: Measure, turns: Sequence[Turn], bus_coun
         lines += all_sources(study).assumptions()
         lines += limit_assumptions(study.observe.limits, [study.network.buses[k] for k in every_bus(study)])
     if section.filter:
-        lines += new_filter_assumptions(study, "with no detuning (`harmmc design` adds that)")
+        lines += new_filter_assumptions(study, "exactly in tune")
         lines.append("The filter's effect on the fundamental voltage, and its own duty, are not judged.")
     elif section.active_filter:
         lines.append(
             "The active filter draws the current that cancels its bus's voltage at its harmonics; beyond its "
-            "rating, all of that current is scaled down alike. Its control is taken as stable and settled "
-            "(`harmmc simulate` checks that), and it has no ripple capacitor."
+            "rating, all of that current is scaled down alike. Its control is taken as stable and settled, "
+            "which harmmc simulate can check, and it has no ripple capacitor."
         )
     else:
         lines.append("A blocked source injects nothing, and keeps its Norton impedance if it has one.")
     lines.append("A site that is dead in a scenario changes nothing there.")
     if measure.readings.elements:
         lines.append("An element that is out of service carries no current, and that counts as zero.")
-    left_out = 1 - first.counted_weight / (study.space.count if study.space.is_sampled else 1)
-    if left_out > 1e-9:
-        lines.append(
-            f"In {100 * left_out:.3g} % of scenarios the objective is dead or unsolved; they are left out."
-        )
+    if first.left_out:
+        dead = counted(first.left_out, "scenario")
+        lines.append(f"Left out, as the objective is dead or unsolved there: {dead}.")
     if not first.is_exact.all():
         exact = int(first.is_exact[1:].sum())
         lines.append(
@@ -152,8 +153,8 @@ def _assumptions(study: Study, measure: Measure, turns: Sequence[Turn], bus_coun
     )
     if study.space.is_sampled:
         lines.append(
-            f"Sites are compared on the same scenarios, with {100 * study.sampling.confidence:g} % intervals of "
-            "each pair's difference; they assume independent draws, so they are conservative for Sobol points."
+            f"Sites are compared on the same scenarios, with {100 * study.sampling.confidence:g} % intervals "
+            "of each pair's difference; these assume independent draws, which is cautious for Sobol points."
         )
     if section.count > 1:
         lines.append("Sites are chosen in turn, each given those before it; the best set may be another.")
@@ -170,15 +171,19 @@ def _findings(
     for number, turn in enumerate(turns, start=1):
         best = turn.ranking[0]
         before, after = (float(turn.objective[k]) for k in (0, best))
-        what = measure.words if number == 1 else "it"
-        subject = mitigation_words(section) if number == 1 else f"number {number}, given those before"
+        what, subject = (measure.words, mitigation_words(section)) if number == 1 else ("it", "one more")
+        opening = f"After {labels[turns[number - 2].ranking[0]]}, " * (number > 1)
         if not after < before:
-            lines.append(f"No site for {subject} lowers {what}, which is {measure.with_unit(before)}.")
+            verdict = f"no site for {subject} lowers {what}, which is {measure.with_unit(before)}."
+        else:
+            verdict = (
+                f"the best site for {subject} is {labels[best]}: {what} goes from "
+                f"{measure.with_unit(before)} to {measure.with_unit(after)} "
+                f"({100 * (after / before - 1):+.3g} %)."
+            )
+        lines.append(opening + verdict if opening else verdict[0].upper() + verdict[1:])
+        if not after < before:
             break
-        lines.append(
-            f"The best site for {subject} is {labels[best]}: {what} goes from {measure.with_unit(before)} to "
-            f"{measure.with_unit(after)} ({100 * (after / before - 1):+.3g} %)."
-        )
         lines += _against_the_others(study, measure, turn, labels)
         lines.append(_side_effects(measure, turn, labels[best], buses))
         lines += _own_duty(turn)
@@ -247,9 +252,10 @@ def _own_duty(turn: Turn) -> list[str]:
         parts.append(f"is at its rating in {100 * own['saturated']:.3g} % of scenarios")
     if parts:
         lines.append(f"The filter there {' and '.join(parts)}.")
-    if (unsettled := float(np.nanmax(turn.own.get("unsettled", 0.0)))) > 0:
+    if (anywhere := float(np.nanmax(turn.own.get("unsettled", 0.0)))) > 0:
         lines.append(
-            f"At some sites, in up to {100 * unsettled:.2g} % of scenarios, the active filters work against each "
-            f"other and had not settled after {MOST_SETTLING_STEPS} steps (see `unsettled`); their last currents count."
+            f"The active filters' currents had not settled after {MOST_SETTLING_STEPS} steps in "
+            f"{100 * own['unsettled']:.2g} % of scenarios there, and up to {100 * anywhere:.2g} % at other "
+            "sites; their last values count."
         )
     return lines

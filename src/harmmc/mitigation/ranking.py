@@ -56,7 +56,7 @@ class Turn:
     """(statistic, bus, nothing new and each leader) at every bus."""
     behind_best_half_width: np.ndarray
     gain_half_width: np.ndarray
-    counted_weight: float
+    left_out: int
     redone: int
     failed: int
     solver_summary: str
@@ -206,7 +206,7 @@ def _rank(
         elsewhere=second.elsewhere(closer.totals)[..., [column[site] for site in (0, *leaders)]],
         behind_best_half_width=half_widths[0],
         gain_half_width=half_widths[1],
-        counted_weight=first.counted_weight(totals),
+        left_out=int(totals["left_out"]),
         redone=int(totals["redone"]),
         failed=int(totals["failed"]),
         solver_summary=first.remedy.reducer.solver.summary,

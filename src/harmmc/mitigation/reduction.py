@@ -197,7 +197,7 @@ def solve_small(matrix: list[list[Any]], right: list[Any]) -> list[Any]:
 
 
 def shunt_currents(mutual: Any, voltage: Any, admittances: Sequence[Any]) -> list[Any]:
-    """What shunts (order, scenario) at the first ports draw together: (1 + Y·Z)·J = Y·V, Woodbury's system."""
+    """What shunts (order, scenario) at the first ports draw together, from (1 + Y·Z)·J = Y·V (Woodbury)."""
     shunts = list(enumerate(y[:, None] for y in admittances))
     matrix = [[(j == k) + y * mutual[:, k, j, None] for j in range(len(shunts))] for k, y in shunts]
     return solve_small(matrix, [y * voltage[:, k] for k, y in shunts])

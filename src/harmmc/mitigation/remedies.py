@@ -1,6 +1,6 @@
 """What a passive filter, an active filter or a blocked source does at every site at once.
 
-Along each site axis, position 0 is the grid with nothing new, so that before and after share their arithmetic.
+Along each site axis, position 0 is the grid with nothing new: before and after share their arithmetic.
 """
 
 from collections.abc import Sequence

@@ -129,6 +129,7 @@ class SiteJob:
     def _update(self, totals: Totals, values: dict[str, Any], weight: Any, number: Any) -> Totals:
         values = values | {"exceeds": above(values["objective"], 1.0)}
         updated = self._histogram.update(totals, values["objective"], weight) if self._histogram else {}
+        updated["left_out"] = totals["left_out"] + (jnp.isnan(values["objective"][0]) & (weight > 0)).sum()
         for name, mean in self._means.items():
             updated |= mean.update(totals, values[name], weight)
         for name, maximum in self._maxima.items():
@@ -156,7 +157,8 @@ class SiteJob:
                     kept["weight"].append(draw.weight[inside])
 
         statistics = [*self._means.values(), *self._maxima.values(), *filter(None, [self._histogram])]
-        totals = fold.over({k: v for each in statistics for k, v in each.empty().items()}, chunks())
+        empty = {key: value for each in statistics for key, value in each.empty().items()}
+        totals = fold.over(empty | {"left_out": np.array(0)}, chunks())
         totals |= {"redone": np.array(reducer.redone), "failed": np.array(reducer.failed)}
         return Part(totals, {name: np.concatenate(parts) for name, parts in kept.items()})
 
@@ -165,9 +167,6 @@ class SiteJob:
 
     def worst(self, name: str, totals: Totals) -> tuple[np.ndarray, np.ndarray]:
         return self._maxima[name].result(totals)
-
-    def counted_weight(self, totals: Totals) -> float:
-        return float(self._means["objective"].weight(totals)[0])
 
     def objective(self, outcome: Outcome) -> np.ndarray:
         """Its statistic by site: exact, but for a quantile whose values were not kept."""

@@ -58,7 +58,7 @@ def plot_ranking(result: xr.Dataset, turn: int = 1) -> Figure:
     rows = np.arange(one.sizes["site"])
     rows += (rows >= _BEST_SHOWN) * bool(skipped)
     before, after = factor * float(one.before), factor * one.after.values
-    figure, axes = new_figure(size=(WIDTH_INCHES, 1.7 + 0.24 * (rows[-1] + 1)))
+    figure, axes = new_figure(size=(WIDTH_INCHES, 1.9 + 0.24 * (rows[-1] + 1)))
     axes.barh(rows, after - before, 0.7, before, color=np.where(after <= before, BLUE, VERMILION))
     if (one.gain_half_width > 0).any():
         widths = factor * one.gain_half_width.values
@@ -77,7 +77,7 @@ def plot_ranking(result: xr.Dataset, turn: int = 1) -> Figure:
     title = f"Sites for {result.attrs['mitigation']}" + f", turn {turn}" * (result.sizes["turn"] > 1)
     objective = textwrap.fill(f"{result.attrs['objective'].removeprefix('the ')} ({unit})", 95)
     label(axes, objective, result.attrs["site_kind"], textwrap.fill(title, 80))
-    legend(axes, loc="lower left")
+    legend(figure, loc="outside lower center", ncols=2)
     return figure
 
 
@@ -110,6 +110,7 @@ def plot_side_effects(result: xr.Dataset, turn: int = 1) -> Figure:
             )[0]
             for k, site in enumerate(one.leader_site.values)
         ]
+        axes.locator_params("x", nbins=5)
         label(axes, f"change in the {statistic} {quantity} ({unit})")
     name_ticks(panels[0].yaxis, change.bus.values)
     panels[0].set_ylim(len(shown) - 0.4, -0.6)

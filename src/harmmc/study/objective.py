@@ -14,7 +14,7 @@ class Objective(Model):
     """Lower is better."""
 
     quantity: Annotated[Literal["thd", "voltage", "impedance", "current"], AnyCase] = "thd"
-    """`thd` and one harmonic's `voltage` in %, a driving-point `impedance` in pu, or a `current` in amperes."""
+    """`thd` or one harmonic's `voltage` in %, a bus's `impedance` in pu, or a `current` in amperes."""
     bus: Names = ()
     """Where; each scenario counts the worst of several. The observed buses by default."""
     element: Names = ()

@@ -94,7 +94,7 @@ def _outlines(connection: xr.Dataset, label: str) -> np.ndarray:
 
 
 def _gap_to(outlines: Any, points: Any) -> tuple[Any, Any]:
-    """From points (order, scenario) to the nearest point of each order's outline, and whether they are inside."""
+    """From points (order, scenario) to the nearest of each order's outline, and whether they are inside."""
     starts, edges = outlines[:, :-1, None], jnp.diff(outlines)[..., None]
 
     def gaps(offsets: Any, edges: Any) -> Any:

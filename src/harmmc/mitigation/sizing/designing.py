@@ -16,8 +16,9 @@ from harmmc.mitigation.measure import injected_harmonics
 from harmmc.mitigation.sizing.by_locus import ByLocus
 from harmmc.mitigation.sizing.problem import Problem, filter_names
 from harmmc.mitigation.sizing.requirements import Requirements
+from harmmc.mitigation.sizing.response import Method, Response
 from harmmc.mitigation.sizing.samples import ByScenarios, Sample
-from harmmc.mitigation.sizing.search import Search, Trial
+from harmmc.mitigation.sizing.search import Search
 from harmmc.mitigation.sizing.start import TEXTBOOK_QUALITY, Trouble, bounds_of, find_trouble, starting_points
 from harmmc.mitigation.sizing.verification import VerificationJob, study_to_verify
 from harmmc.network import Filter
@@ -45,6 +46,10 @@ class Option:
     """Each scenario's worst ratio to a limit or a duty, at the share aimed for."""
     bounds_reached: list[tuple[int, str, float]] = field(default_factory=list)
     """Triples of a filter's position, a key and the bound of the search at which it lies."""
+
+    @property
+    def mvar(self) -> float:
+        return float(sum(each.mvar or 0.0 for each in self.filters))
 
 
 @dataclass
@@ -100,13 +105,13 @@ def requirements_of(study: Study, section: Design) -> Requirements:
     return requirements
 
 
-def design_filters(study: Study, execute: Execute) -> tuple[ByScenarios | ByLocus, list[Result]]:
+def design_filters(study: Study, execute: Execute) -> tuple[Method, list[Result]]:
     section = section_of(study)
     variants = [study]
     if section.compare:
         variants = [study.changed(vary={"load_model": [model]}) for model in study.space.load_models]
     with jax.enable_x64(True), located(study.path, "[design]"):
-        method: ByScenarios | ByLocus
+        method: Method
         if section.method == "locus":
             method = ByLocus(study, section, execute)
             verified = method.requirements.at_buses(study.network, [])
@@ -114,7 +119,8 @@ def design_filters(study: Study, execute: Execute) -> tuple[ByScenarios | ByLocu
             verified = requirements_of(study, section)
             method = ByScenarios(study, section, _nearest_their_limits(study, section, verified, execute))
         kinds = itertools.product(*(dict.fromkeys(each.kind) for each in section.filter))
-        problems = [Problem(method, each) for each in kinds]
+        response = Response(method)
+        problems = [Problem(response, each) for each in kinds]
         return method, [_design(method, problems, variant, verified, execute) for variant in variants]
 
 
@@ -133,7 +139,7 @@ def _nearest_their_limits(
 
 
 def _design(
-    method: ByScenarios | ByLocus,
+    method: Method,
     problems: list[Problem],
     variant: Study,
     verified: Requirements,
@@ -146,11 +152,15 @@ def _design(
     for each, alive in zip(section.filter, sample.reduced.port_alive, strict=False):
         if not alive.any():
             raise InputError(f"bus {each.bus} has no supply in any scenario. Put the filter elsewhere.")
-    trouble = find_trouble(method, sample)
-    options = [Option("no filter", [], 0.0, *_share_and_ratio(trouble.ratios, sample))]
+    trouble = find_trouble(problems[0].response, sample)
+    # With no filter there is no detuning, so a sample of every state has no error to allow for.
+    bare = sample._replace(aim=section.wanted_share) if sample.has_every_state else sample
+    options = [Option("no filter", [], 0.0, *_share_and_ratio(trouble.ratios, bare))]
     if options[0].ratio > 1:
         single = ("single-tuned",) * len(section.filter)
-        plain = next((each for each in problems if each.kinds == single), None) or Problem(method, single)
+        plain = next((each for each in problems if each.kinds == single), None) or Problem(
+            problems[0].response, single
+        )
         textbook = np.log(np.c_[trouble.textbook, [TEXTBOOK_QUALITY] * len(single)]).ravel()
         options.append(_option("textbook rule", Search(plain, sample, np.stack([textbook] * 2)), textbook))
         options += [_best_of(problem, sample, trouble) for problem in problems]
@@ -180,16 +190,15 @@ def _share_and_ratio(ratios: np.ndarray, sample: Sample) -> tuple[float, float]:
 
 
 def _option(label: str, search: Search, point: np.ndarray) -> Option:
-    problem = search.problem
-    values = problem.rounded(point)
-    trial: Trial = search.trial(np.log(values))
-    ratios = np.exp(trial.ratios - problem.margins[:, None])
-    return Option(
-        label,
-        problem.filters(values),
-        float(np.exp(trial.log_cost)),
-        *_share_and_ratio(ratios, search.sample),
-    )
+    """Rounded to few digits, unless that uses up the margin."""
+    problem, could_meet = search.problem, search.trial(point).excess < search.problem.margins.min()
+    for more_digits in range(5):
+        values = problem.rounded(point, more_digits)
+        trial = search.trial(np.log(values))
+        share, ratio = _share_and_ratio(np.exp(trial.ratios - problem.margins[:, None]), search.sample)
+        if ratio <= 1 or not could_meet:
+            break
+    return Option(label, problem.filters(values), float(np.exp(trial.log_cost)), share, ratio)
 
 
 def _best_of(problem: Problem, sample: Sample, trouble: Trouble) -> Option:

@@ -8,10 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from harmmc.mitigation.adding import free_name
-from harmmc.mitigation.reduction import Reduced, shunt_currents
-from harmmc.mitigation.sizing.by_locus import ByLocus
-from harmmc.mitigation.sizing.requirements import DUTIES, duty_ratios
-from harmmc.mitigation.sizing.samples import ByScenarios
+from harmmc.mitigation.reduction import Reduced
+from harmmc.mitigation.sizing.requirements import DUTIES
+from harmmc.mitigation.sizing.response import Response, Shunts
 from harmmc.network import Filter
 from harmmc.network.circuit import NOMINAL, Circuit, Parallel, Resistance, Scales, Series, admittance
 from harmmc.network.element import Site
@@ -44,7 +43,8 @@ def filter_names(study: Study, section: Design) -> list[str]:
 class Problem:
     """A point holds the logarithms of `keys`, which are pairs of a filter's position and a study key."""
 
-    def __init__(self, method: ByScenarios | ByLocus, kinds: Sequence[str]) -> None:
+    def __init__(self, response: Response, kinds: Sequence[str]) -> None:
+        self.response, method = response, response.method
         self.method, self.kinds, self.section = method, tuple(kinds), method.section
         network = method.study.network
         self.keys = [
@@ -62,8 +62,8 @@ class Problem:
             -np.repeat([self.section.margin, _DUTY_MARGIN], [limits, len(DUTIES) * len(kinds)])
         )
         """Added to each row's logarithm while searching."""
-        self.log_ratios = jax.jit(self._log_ratios)
-        self.local_model = jax.jit(self._local_model)
+        self._plain = jax.jit(self._shunts)
+        self._with_slopes = jax.jit(jax.jacfwd(lambda *both: (self._shunts(*both),) * 2, has_aux=True))
 
     def _values(self, point: Any, position: int) -> dict[str, Any]:
         return {key: point[at] for at, (k, key) in enumerate(self.keys) if k == position}
@@ -91,37 +91,31 @@ class Problem:
                 )
         return total
 
-    def _log_ratios(self, point: Any, reduced: Reduced, detuning: Any, outlines: Any) -> tuple[Any, Any]:
-        """Of every limit and duty (row, scenario), and of the cost."""
-        orders, study = np.r_[1, self.method.requirements.orders], self.method.study
-        circuits = list(self._circuits(point))
+    def _shunts(self, point: Any, detuning: Any) -> tuple[Shunts, Any]:
+        """With the logarithm of the cost."""
+        circuits, scales = list(self._circuits(point)), (1 + self.section.detuning * detuning) ** -2
         admittances = [
-            admittance(circuit, orders[:, None], Scales(inductance=(1 + self.section.detuning * off) ** -2))
-            for circuit, off in zip(circuits, detuning, strict=True)
+            admittance(circuit, self.response.orders[:, None], Scales(inductance=scale))
+            for circuit, scale in zip(circuits, scales, strict=True)
         ]
-        shunts = self.method.port_admittances(reduced, [y[1:] for y in admittances], outlines)
-        sizes, currents = sizes_with(self.method, reduced, shunts)
-        rows = [self.method.requirements.ratios(sizes)]
-        for circuit, y, current, site in zip(circuits, admittances, currents, self.sites, strict=False):
-            chosen = study.observe.fundamental_pu
-            fundamental = abs(y[:1]) * (site.buses[0].v_pu if chosen == "case" else chosen)
-            rated = self.section.overrating * abs(admittance(circuit, 1.0))
-            rows.append(duty_ratios(jnp.concatenate([fundamental, current]), orders, rated))
-        return jnp.log(jnp.concatenate(rows) + 1e-12), jnp.log(self.cost(point))
+        rated = self.section.overrating * abs(jnp.stack([admittance(circuit, 1.0) for circuit in circuits]))
+        return Shunts(jnp.stack(admittances), rated), jnp.log(self.cost(point))
 
-    def _local_model(self, point: Any, rows: Any, reduced: Reduced, detuning: Any, outlines: Any) -> Any:
-        """One row of each scenario given, then the cost: (value and derivatives, that many)."""
+    def log_ratios(self, point: Any, reduced: Reduced, detuning: Any, outlines: Any) -> tuple[Any, Any]:
+        """Of every limit and duty (row, scenario), and of the cost."""
+        shunts, log_cost = self._plain(point, detuning)
+        return self.response.log_ratios(shunts, reduced, outlines), log_cost
 
-        def chosen(point: Any) -> tuple[Any, Any]:
-            ratios, cost = self._log_ratios(point, reduced, detuning, outlines)
-            values = jnp.append(ratios[rows, jnp.arange(len(rows))], cost)
-            return values, values
+    def local_model(
+        self, point: Any, rows: Any, reduced: Reduced, detuning: Any, outlines: Any
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Logarithms, then their derivatives by each key: of the cost, and of one row in each scenario."""
+        (changes, cost_slopes), (shunts, log_cost) = self._with_slopes(point, detuning)
+        ratios = self.response.slopes(shunts, changes, rows, reduced, outlines)
+        return np.r_[np.asarray(log_cost), np.asarray(cost_slopes)], np.array(ratios)
 
-        derivatives, values = jax.jacfwd(chosen, has_aux=True)(point)
-        return jnp.concatenate([values[None], derivatives.T])
-
-    def rounded(self, point: np.ndarray) -> np.ndarray:
-        digits = [_DIGITS[key] for _, key in self.keys]
+    def rounded(self, point: np.ndarray, more_digits: int) -> np.ndarray:
+        digits = [_DIGITS[key] + more_digits for _, key in self.keys]
         return np.array(
             [float(f"{value:.{count}g}") for value, count in zip(np.exp(point), digits, strict=True)]
         )
@@ -137,16 +131,6 @@ class Problem:
                 made = made.changed(rated_kv=float(f"{self.section.overrating * across * site.kv():.5g}"))
             filters.append(made)
         return filters
-
-
-def sizes_with(method: ByScenarios | ByLocus, reduced: Reduced, shunts: list[Any]) -> tuple[Any, list[Any]]:
-    """With admittances (order, scenario) at the ports: the readings' magnitudes, and each port's current."""
-    currents = shunt_currents(reduced.mutual, reduced.voltage, shunts)
-    after = reduced.reading - sum(
-        reduced.transfer[:, :, k, None] * j[:, None] for k, j in enumerate(currents)
-    )
-    add_up = method.reduction.reducer.add_up
-    return add_up(after) * reduced.alive + 1e-30, [add_up(current) for current in currents]
 
 
 def _powers(circuit: Circuit, voltage: Any) -> list[Any]:

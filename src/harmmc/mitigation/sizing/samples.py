@@ -29,6 +29,7 @@ class Sample(NamedTuple):
     aim: float
     """The share to meet here: a little more than is wanted, where this is a random sample."""
     words: str
+    has_every_state: bool = False
     outlines: np.ndarray | None = None
     """(order, vertex): the grid's admittance loci, under the locus method."""
 
@@ -58,7 +59,7 @@ def with_detuning(section: Design, reduced: Reduced, weight: np.ndarray, most: i
     if not section.detuning:
         detuning = np.zeros((filters, states, 1))
     elif share == 1:
-        levels = np.linspace(-1, 1, int(np.clip((most / states) ** (1 / filters), 2, 17)))
+        levels = np.linspace(-1, 1, int(np.clip((most / states) ** (1 / filters), 2 + (filters == 1), 17)))
         detuning = np.array(list(itertools.product(levels, repeat=filters))).T[:, None].repeat(states, axis=1)
     else:
         shape = filters, states, max(1, most // states)
@@ -69,8 +70,8 @@ def with_detuning(section: Design, reduced: Reduced, weight: np.ndarray, most: i
     weight = _counted_weight(reduced, weight.repeat(repeats))
     aim = _aim(share, weight) if section.detuning else share
     words = f"all {counted(states, 'state')}" if states > 1 else "the one state"
-    words += f" at {counted(repeats, 'detuning')} each" * bool(section.detuning)
-    return Sample(reduced, detuning.reshape(filters, -1), weight, aim, words)
+    words += f" at {counted(repeats, 'detuning')}{' each' * (states > 1)}" * bool(section.detuning)
+    return Sample(reduced, detuning.reshape(filters, -1), weight, aim, words, has_every_state=True)
 
 
 def _counted_weight(reduced: Reduced, weight: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """The least cost whose worst ratio stays under 1 in a share of the sample, or else the least excess.
 
-The share makes the constraint a quantile, which is not smooth. So each step solves a smooth problem on the few
-limits and scenarios that matter here, within a trust region, and is kept if the whole sample agrees.
+The share makes the constraint a quantile, which is not smooth. So each step solves a smooth problem on a few
+limits and scenarios, those that matter here, within a trust region, and is kept if the whole sample agrees.
 """
 
 from functools import lru_cache
@@ -51,9 +51,9 @@ class Search:
         return Trial(point, float(log_cost), ratios, float(excess))
 
     def best_from(self, points: np.ndarray) -> Trial:
-        """Descends from the first point, and from the most promising of the others that are tuned apart."""
+        """Descends from the first two points, and from the most promising of the others that are tuned apart."""
         scores = [(t.merit, t.log_cost + 2 * max(t.excess, 0)) for t in map(self.trial, points)]
-        starts, is_order = [points[0]], self._scale < 1
+        starts, is_order = list(points[:2]), self._scale < 1
         for score in np.nan_to_num(np.array(scores).T, nan=np.inf):
             chosen = [points[score.argmin()]]
             for point in points[np.argsort(score, kind="stable")]:
@@ -106,11 +106,10 @@ class Search:
         @lru_cache(1)
         def model(*step: float) -> tuple[np.ndarray, np.ndarray]:
             """Values, then derivatives by the step: of the cost, and of the ratios."""
-            table = np.array(self.problem.local_model(here.point + scale * np.array(step), *arrays))
-            table[1:] *= scale[:, None]
-            ratios = table[:, :used]
+            cost, ratios = self.problem.local_model(here.point + scale * np.array(step), *arrays)
+            ratios = ratios[:, :used] * np.r_[1, scale][:, None]
             ratios[0] += self.problem.margins[rows[:used]]
-            return table[:, -1], ratios.mean(axis=1, keepdims=True) if smoothed else ratios
+            return cost * np.r_[1, scale], ratios.mean(axis=1, keepdims=True) if smoothed else ratios
 
         offset = here.excess - model(*0 * scale)[1][0].max()
         # The last unknown is the excess allowed, times the penalty.

@@ -1,16 +1,14 @@
 """Where a search starts: the bounds of each value, the textbook's filter, and a scatter of other tunings."""
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 from scipy.sparse.linalg import spsolve
 
-from harmmc.mitigation.reduction import Reduced
-from harmmc.mitigation.sizing.by_locus import ByLocus
-from harmmc.mitigation.sizing.problem import Problem, sizes_with
-from harmmc.mitigation.sizing.samples import ByScenarios, Sample
+from harmmc.mitigation.sizing.problem import Problem
+from harmmc.mitigation.sizing.response import Response
+from harmmc.mitigation.sizing.samples import Sample
 from harmmc.network import Network
 from harmmc.network.matrix import AdmittanceMatrix
 from harmmc.study.design import FilterToDesign
@@ -25,9 +23,9 @@ _SCATTERED = 192
 
 
 def textbook_mvar_pu(order: float, grid_pu: complex, kept: float, quality: float = TEXTBOOK_QUALITY) -> float:
-    """The output of a filter, tuned exactly to `order`, that leaves the share `kept` of the current to the grid.
+    """The output of a filter, tuned exactly to `order`, that leaves the grid the share `kept` of the current.
 
-    Its resistance solves |R / (R + Z)| = kept; the quality then gives L, and the tuning C (Lage, 2009, 2.1.1).
+    Its resistance solves |R / (R + Z)| = kept; the quality gives L, and the tuning C (Lage, 2009, 2.1.1).
     """
     root = (grid_pu.real**2 + (1 - kept**2) * grid_pu.imag**2) ** 0.5
     r_pu = kept / (1 - kept**2) * (kept * grid_pu.real + root)
@@ -53,10 +51,11 @@ class Trouble(NamedTuple):
     """(filter, 2): the textbook's Mvar and tuned order."""
 
 
-def find_trouble(method: ByScenarios | ByLocus, sample: Sample) -> Trouble:
+def find_trouble(response: Response, sample: Sample) -> Trouble:
+    method = response.method
     requirements, reduced, specs = method.requirements, sample.reduced, method.section.filter
     orders = requirements.orders
-    ratios, shunts, levels = jax.device_get(jax.jit(partial(_untouched, method))(reduced, sample.outlines))
+    ratios, shunts, levels = jax.device_get(response.untouched(reduced, sample.outlines))
     by_group = dict(zip(requirements.groups, requirements.by_group(ratios), strict=True))
     # A harmonic is to blame for its own excess, and for its part in that of the totals.
     totals = np.max(
@@ -79,14 +78,6 @@ def find_trouble(method: ByScenarios | ByLocus, sample: Sample) -> Trouble:
         size_pu = textbook_mvar_pu(order, grid_pu, 1 / max(at_aim[row], _LEAST_REDUCTION))
         textbook.append((size_pu * method.study.network.settings.base_mva, order))
     return Trouble(ratios, worst_first, np.array(textbook, float))
-
-
-def _untouched(method: ByScenarios | ByLocus, reduced: Reduced, outlines: Any) -> tuple[Any, list[Any], Any]:
-    shunts = method.port_admittances(
-        reduced, [0 * reduced.impedance[:, 0]] * len(method.section.filter), outlines
-    )
-    sizes = sizes_with(method, reduced, shunts)[0]
-    return method.requirements.ratios(sizes), shunts, sizes.max(axis=1)
 
 
 def _ranges(
@@ -122,7 +113,7 @@ def bounds_of(problem: Problem, trouble: Trouble) -> np.ndarray:
 
 
 def starting_points(problem: Problem, trouble: Trouble, bounds: np.ndarray) -> np.ndarray:
-    """(point, key): the textbook's first. Two thirds of the others are tuned near troublesome harmonics."""
+    """(point, key): the textbook's, the same but large, then others, most near troublesome harmonics."""
     low, high = bounds
     unit = SobolPoints(2 * len(problem.keys), 0).at(np.arange(_SCATTERED * len(problem.kinds))).T
     points, textbook = low + (high - low) * unit[:, : len(low)], (low + high) / 2
@@ -138,4 +129,5 @@ def starting_points(problem: Problem, trouble: Trouble, bounds: np.ndarray) -> n
             textbook[at] = np.log(trouble.textbook[k, int(key != "mvar")])
         elif key == "quality" and problem.kinds[k].endswith("tuned"):
             textbook[at] = np.log(TEXTBOOK_QUALITY)
-    return np.clip(np.vstack([textbook, points]), low, high)
+    large = np.where([key == "mvar" for _, key in problem.keys], high - 1, textbook)
+    return np.clip(np.vstack([textbook, large, points]), low, high)

@@ -1,4 +1,4 @@
-"""A design judged as `harmmc run` would: its filters are elements of the network, and every scenario is solved."""
+"""A design judged as a sweep would judge it: its filters are elements, and every scenario is solved."""
 
 import hashlib
 from collections.abc import Iterator, Sequence
@@ -102,6 +102,7 @@ class VerificationJob:
             | worst.update(totals, values, weight, number)
             | spread.update(totals, values, weight)
             | readings.update(totals, by_reading, weight, number)
+            | {"left_out": totals["left_out"] + (~counts & (weight > 0)).sum()}
         )
 
     @cached_property
@@ -121,9 +122,8 @@ class VerificationJob:
                     draw.number,
                 )
 
-        totals = self._fold.over(
-            {k: v for each in self._statistics for k, v in each.empty().items()}, chunks()
-        )
+        empty = {key: value for each in self._statistics for key, value in each.empty().items()}
+        totals = self._fold.over(empty | {"left_out": np.array(0)}, chunks())
         return Part(totals | {"redone": np.array(reducer.redone), "failed": np.array(reducer.failed)}, {})
 
     def results(self, totals: Totals, share: float) -> dict[str, np.ndarray]:
@@ -136,6 +136,5 @@ class VerificationJob:
             "scenario": scenario,
             "at_share": largest if share == 1 else spread.quantiles(totals, [share])[0][0],
             "by_reading": readings.result(totals)[0],
-            "redone": totals["redone"],
-            "failed": totals["failed"],
+            **{key: totals[key] for key in ("left_out", "redone", "failed")},
         }
