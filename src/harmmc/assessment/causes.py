@@ -36,12 +36,12 @@ class Causes:
             np.arange(len(buses)) if len(buses) <= most else np.sort(by_interest(study, buses)[:most])
         )
         self._bus_count = len(buses)
-        self._names = np.array([study.network.buses[buses[row]].name for row in self._rows])
+        self._names = np.array([study.network.buses[buses[row]].name for row in self._rows.tolist()])
         self._stop = MOST_SAMPLES if study.space.is_sampled else 2**62
         self._key = f"{name}.sum"
 
     def empty(self) -> Totals:
-        """By state, and last for all scenarios: the weight of each cell's hits, then of what counted there."""
+        """By state, and last overall: the weight of each cell's hits, then of all that counted there."""
         return {
             self._key: np.zeros((len(self._states.label) + 1, 2 * len(self._harmonics) * len(self._rows)))
         }
