@@ -53,6 +53,12 @@ def test_the_envelope_is_in_ohms_where_the_voltage_is_known(result, names):
     assert "(pu)" in axes.get_ylabel()
 
 
+def test_no_line_crosses_a_gap_in_the_scan(result, names):
+    line = plot_envelope(result.isel(order=[0, 1, 30, 50]), names[1]).axes[0].lines[0]
+    assert line.get_xdata() == pytest.approx([2, 2.1, np.nan, 5, np.nan, 7], nan_ok=True)
+    assert line.get_xdata()[line.get_markevery()] == pytest.approx([5, 7])
+
+
 def test_distortion_stands_beside_its_limits(result, names):
     axes, at = plot_distortion(result, [names[1]]).axes[0], result.sel(bus=names[1], harmonic=[5, 7])
     assert [tick.get_text() for tick in axes.get_xticklabels()] == ["5", "7", "THD"]

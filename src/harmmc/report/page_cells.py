@@ -45,6 +45,7 @@ def cell_data(result: xr.Dataset, space: ScenarioSpace, rows: np.ndarray) -> dic
         "labels": [space.network.bus(name).label for name in names],
         "harmonics": part.harmonic.values.tolist(),
         "orders": orders.round(6).tolist(),
+        "gaps": _gaps(part.order.values, orders),
         "isThinned": len(orders) < part.sizes["order"],
         "frequencyHz": space.network.settings.frequency_hz,
         "confidence": result.confidence if "resonance_risk_low" in result else None,
@@ -82,6 +83,12 @@ def _envelopes(part: xr.Dataset) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         "high": np.fmax.reduceat(high, starts, axis=1),
         "worst": np.fmax.reduceat(part.impedance_max.values, starts, axis=1),
     }
+
+
+def _gaps(scanned: np.ndarray, kept: np.ndarray) -> list[int]:
+    """Positions in `kept` of the orders that follow a gap in the scan."""
+    after_gap = scanned[1:][np.diff(scanned) > scale.WIDEST_JOINED_STEP]
+    return np.unique(np.searchsorted(kept, after_gap)).tolist()
 
 
 def _scenario_words(part: xr.Dataset, space: ScenarioSpace) -> dict[int, str]:

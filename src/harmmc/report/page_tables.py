@@ -31,6 +31,7 @@ def _cell(value: Any) -> str:
         return "yes" if value else "no"
     if not isinstance(value, float | np.floating):
         return str(value)
+    value = float(value)
     if math.isinf(value):
         return "∞" if value > 0 else "−∞"
     if 1e4 <= abs(value) < 1e9:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -152,15 +153,23 @@ def _draw_envelope(axes: Axes, at: xr.Dataset) -> None:
     base, unit = (1.0, "pu") if at.base_ohm.isnull() else (at.base_ohm.item(), "Ω")
     orders, worst = at.order.values, base * at.impedance_max.values
     low, median, high = base * at.impedance_quantile.sel(quantile=[0.05, 0.5, 0.95]).values
-    marker = "o" if len(orders) < 30 else ""
-    axes.plot(orders, worst, color=VERMILION, linewidth=1, marker=marker, markersize=3, label="worst")
+    # A line across a gap in the scan would claim that no peak lies there.
+    gaps = np.flatnonzero(np.diff(orders) > scale.WIDEST_JOINED_STEP) + 1
+    orders, worst, low, median, high = (
+        np.insert(each, gaps, np.nan) for each in (orders, worst, low, median, high)
+    )
+    is_break = np.isnan(np.r_[np.nan, orders, np.nan])
+    alone = is_break[:-2] & is_break[2:]
+    dots: dict[str, Any] = {"marker": "o", "markersize": 4, "markevery": alone} if alone.any() else {}
+    axes.plot(orders, worst, color=VERMILION, linewidth=1, label="worst", **dots)
     if np.isfinite(median).any():
-        band = {"color": SKY, "alpha": 0.45, "label": "5–95 % of scenarios"}
-        axes.fill_between(orders, low, high, linewidth=0 if len(orders) > 1 else 8, **band)
-        axes.plot(orders, median, color=BLUE, linewidth=1.4, marker=marker, markersize=3, label="median")
+        axes.fill_between(orders, low, high, color=SKY, alpha=0.45, linewidth=0, label="5–95 % of scenarios")
+        if alone.any():
+            axes.vlines(orders[alone], low[alone], high[alone], color=SKY, alpha=0.45, linewidth=7)
+        axes.plot(orders, median, color=BLUE, linewidth=1.4, label="median", **dots)
     if (worst > 0).any():
         log_scale(axes)
-    axes.margins(x=0.01)
+    axes.margins(x=0.04 if alone.any() else 0.01)
     axes.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
     label(
         axes, _ORDER_AXIS, f"Impedance |Z| ({unit})", _bus_title(at) + ", dead" * bool(np.isnan(worst).all())

@@ -13,6 +13,8 @@ LEVEL_COLOURS = ("#f1f4f6", *RISK_STOPS)
 LEVEL_NAMES = ("0", "under 0.1 %", "0.1–1 %", "1–5 %", "5–20 %", "20–50 %", "50–100 %")
 NO_VALUE = len(LEVEL_NAMES)
 FIRST_DARK_LEVEL = 4
+WIDEST_JOINED_STEP = 0.5 + 1e-9
+"""In orders: an envelope is not drawn across a wider gap in the scan."""
 MOST_ROWS = 40
 """Buses of a map that fit a page."""
 

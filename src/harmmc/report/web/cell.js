@@ -117,7 +117,7 @@ function showEnvelope(bus, harmonic) {
   const curves = Object.fromEntries(
     ["low", "median", "high", "worst"].map((name) => [name, rowOf(name, bus, data.orders.length).map((z) => z * base)]),
   );
-  const isDrawn = drawEnvelope(byId("envelope"), data.orders, curves, inOhms ? "Ω" : "pu", harmonic);
+  const isDrawn = drawEnvelope(byId("envelope"), data, curves, inOhms ? "Ω" : "pu", harmonic);
   byId("envelope").toggleAttribute("hidden", !isDrawn);
   const notes = [
     isDrawn ? "The yellow strip is the chosen harmonic ± half an order." : "The bus has no impedance to show.",

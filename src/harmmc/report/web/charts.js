@@ -70,20 +70,24 @@ function key(svg, entries) {
 }
 
 // `curves` holds low, median, high and worst, each a value for each order, NaN where there is none.
-function drawEnvelope(svg, orders, curves, unit, harmonic) {
+// No line crosses `gaps`, the positions of the orders that follow a gap in the scan.
+function drawEnvelope(svg, { orders, gaps }, curves, unit, harmonic) {
   const known = Object.values(curves).flatMap((curve) => curve.filter((value) => value > 0));
   if (!known.length) return false;
   const range = [known.reduce((a, b) => Math.min(a, b)) / 1.5, known.reduce((a, b) => Math.max(a, b)) * 1.5];
-  const margin = orders.length > 1 ? 0 : 0.5;
+  const margin = orders.length > 1 && !gaps.length ? 0 : 0.5;
   const span = [orders[0] - margin, orders.at(-1) + margin];
   const { x, y } = frame(svg, span, range, true, `Impedance |Z| (${unit})`, harmonic);
-  const points = (curve) =>
-    orders.flatMap((order, k) => (curve[k] > 0 ? [`${x(order).toFixed(1)} ${y(curve[k]).toFixed(1)}`] : []));
-  const line = (style, list, end) => list.length && shape(svg, "path", { class: style, d: `M${list.join("L")}${end}` });
-  line("band", [...points(curves.low), ...points(curves.high).reverse()], "z");
-  for (const name of ["worst", "median"]) {
-    const list = points(curves[name]);
-    line(name, list, list.length > 1 ? "" : "m-8 0h16");
+  for (const [run, start] of [0, ...gaps].entries()) {
+    const places = orders.map((_, k) => k).slice(start, gaps[run]);
+    const shifts = places.length > 1 ? [0] : [-6, 6];
+    const points = (curve) =>
+      places
+        .filter((k) => curve[k] > 0)
+        .flatMap((k) => shifts.map((shift) => `${(x(orders[k]) + shift).toFixed(1)} ${y(curve[k]).toFixed(1)}`));
+    const line = (style, list) => list.length && shape(svg, "path", { class: style, d: `M${list.join("L")}` });
+    line("band", [...points(curves.low), ...points(curves.high).reverse()]);
+    for (const name of ["worst", "median"]) line(name, points(curves[name]));
   }
   key(svg, [["median", "median"], ["band", "5–95 % of scenarios"], ["worst", "worst"]]);
   return true;
