@@ -14,7 +14,6 @@ from typing import Any, TypedDict
 import xarray as xr
 
 from harmmc import __version__
-from harmmc.engine.devices import use_every_core
 from harmmc.errors import InputError, suggest
 from harmmc.study import Study, load_study
 from harmmc.sweep.checkpoint import Checkpoint
@@ -121,7 +120,6 @@ def open_workspace(
 ) -> Iterator[Workspace]:
     """With no `output` nothing is written. On leaving, the report is rebuilt from what the folder holds."""
     _check_options(options)
-    use_every_core()
     study = load_study(study).changed(compute=_compute_options(options))
     with ExitStack() as resources:
         claim = None

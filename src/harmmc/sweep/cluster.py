@@ -11,7 +11,7 @@ from operator import getitem
 from typing import Any, NamedTuple
 
 import numpy as np
-from distributed import Client, Future, KilledWorker, wait
+from distributed import Client, Future, KilledWorker
 from distributed.client import ClosedClientError
 from distributed.comm import CommClosedError
 
@@ -140,7 +140,7 @@ class _Tasks:
     def _result(self, future: Future) -> Any:
         while not future.done():
             with suppress(TimeoutError):
-                wait([future], timeout=_POLL_S)
+                future.exception(timeout=_POLL_S)  # `distributed.wait` works only with a default client.
             self._show_progress()
         return future.result()
 
