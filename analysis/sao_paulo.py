@@ -181,7 +181,8 @@ def main(arguments: list[str] | None = None) -> None:
         first_places(flows["day"], options.guesses),
         "Published: Bandeirantes. Each guess also draws the filters: 40 to 80 Mvar, quality 9 to 27, ±2 % "
         "off tune. They move the mean current (last columns) but scale all sources alike. The nearest miss "
-        "is the largest error of the guess that comes closest to all five published falls: some angles do give them.",
+        "is the largest error of the guess that comes closest to all five published "
+        "falls: some angles do give them.",
     )
     show(
         "The day's greatest filter current, and its fall with a source blocked (%), under other assumptions",
