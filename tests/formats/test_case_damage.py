@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from harmmc.errors import InputError
+from harmmc.formats.reading import read_network
 
 pytestmark = pytest.mark.parametrize("suffix", TEXTS)
 
@@ -66,4 +67,6 @@ def test_lost_and_doubled_lines_raise_nothing_but_input_errors(folder, suffix):
 def test_encodings_and_line_ends_change_nothing(folder, suffix, encoding):
     text = TEXTS[suffix]
     windows = read_case(folder, suffix, text.replace("\n", "\r\n"), encoding)
+    notes = read_network(folder / f"case{suffix}").notes
     assert windows.digest == read_case(folder, suffix, text).digest
+    assert any("read as Windows-1252" in note for note in notes) == (encoding == "latin-1")

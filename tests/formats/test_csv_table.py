@@ -86,3 +86,7 @@ def test_written_text_is_never_a_formula(tmp_path):
     assert list(written["name"]) == ["'=1+1", "'+a", "'-a", "'@a", "''a", "1-2-1", "Ibiúna"]
     assert set(written["'=x"]) == {-1.5}
     assert [row.cells["name"] for row in read_table(path, COLUMNS)] == names
+
+
+def test_a_column_of_remarks_is_the_note(tmp_path):
+    assert table(tmp_path, "order,Remarks\n5,1.000\n")[0].cells == {"order": 5, "note": "1.000"}

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import openpyxl
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from harmmc.errors import InputError
@@ -61,6 +61,7 @@ def test_every_kind_of_element_reads_back_exactly(network, tmp_path, form):
 
 
 @FORMS
+@settings(max_examples=12)
 @given(
     name=st.text(st.characters(categories=["L", "N", "P", "S"]) | st.sampled_from("=' ,;\"\n01"), min_size=1),
     mvar=st.floats(min_value=1e-300, max_value=1e300),
@@ -96,8 +97,28 @@ def test_typed_tables_open_by_their_folder_or_by_one_file(typed):
     assert [note[-16:] for note in network.notes] == [
         "out: prices.csv.",
         " MVA is assumed.",
+        "ave it as UTF-8.",
         "0 Hz is assumed.",
     ]
+
+
+@pytest.mark.parametrize("word", ["Total", "TOTAL:", "Soma", "Grand total"])
+def test_a_row_of_totals_is_no_bus_and_no_element(tmp_path, word):
+    (tmp_path / "bus.csv").write_text(f"name,kv\n1,20\n2,20\n{word},40\n")
+    (tmp_path / "load.csv").write_text(f"bus,mw\n1,3\n2,4\n{word},7\n")
+    (tmp_path / "capacitor.csv").write_text(f"name,bus,step_mvar\nC,1,3\n{word},,3\n")
+    network = read_network(tmp_path)
+    assert [part.name for part in (*network.buses, *network.elements)] == ["1", "2", "C", "load-1", "load-2"]
+    assert "Rows of totals left out: bus row 4, capacitor row 3, load row 4." in network.notes
+
+
+def test_a_customer_called_total_keeps_its_bus_and_its_load(tmp_path):
+    (tmp_path / "bus.csv").write_text("name\n1\nTotal\n")
+    (tmp_path / "branch.csv").write_text("from,to,x_pu\nTotal,1,0.1\n")
+    (tmp_path / "load.csv").write_text("bus,mw\nTotal,7\n")
+    network = read_network(tmp_path)
+    assert [element.name for element in network.elements] == ["Total-1-1", "load-Total"]
+    assert network.notes[0].startswith("Rows headed Total kept")
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@ import codecs
 import pytest
 
 from harmmc.errors import InputError
-from harmmc.formats.text import check_file, read_text
+from harmmc.formats.text import check_file, code_page_notes, read_text
 
 TEXT = "bus  name\n  1  Ibiúna – 345 kV\n  2  São Paulo\n"
 
@@ -39,6 +39,17 @@ def test_garbled_bytes_name_their_line(tmp_path, data, message):
     (path := tmp_path / "a").write_bytes(data)
     with pytest.raises(InputError, match=message):
         read_text(path)
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("Москва", "cp1251"), ("北京", "gbk"), ("São", "cp1252")])
+def test_a_guessed_code_page_is_stated_with_a_name_that_it_gave(tmp_path, name, encoding):
+    (path := tmp_path / "a.csv").write_bytes(name.encode(encoding))
+    (note,) = code_page_notes(path, ["1", "Ibiúna", read_text(path)])
+    assert f'is read as Windows-1252, which gives names such as "{read_text(path)}"' in note
+    assert code_page_notes(path, ["1", "Ibiúna"]) == []
+    for unicode in ("utf-8", "utf-16"):
+        path.write_bytes(name.encode(unicode))
+        assert code_page_notes(path, [name]) == []
 
 
 def test_missing_files_folders_and_huge_files_are_refused(tmp_path):

@@ -2,10 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from harmmc.errors import InputError
-from harmmc.network import Branch, Capacitor, Element, Reactor, Resistor
+from harmmc.formats.text import code_page_notes
+from harmmc.network import Branch, Capacitor, Element, Network, Reactor, Resistor
 
 SMALL_REACTANCE_PU = 1e-6
 """Stands in for a zero impedance: a switch, a bus tie or a jumper."""
@@ -64,6 +67,13 @@ def shunt_of(mw: float, mvar: float, **keys: Any) -> Element:
     if mvar == 0:
         return Resistor.parse({"step_mw": mw, **keys})
     return (Capacitor if mvar > 0 else Reactor).parse({"step_mvar": abs(mvar), "step_mw": mw, **keys})
+
+
+def with_code_page_notes(network: Network, *paths: Path) -> Network:
+    """The network with a note on each of these text files whose code page was guessed for its names."""
+    names = [bus.label for bus in network.buses] + [part.name for part in (*network.buses, *network.elements)]
+    notes = [note for path in paths for note in code_page_notes(path, names)]
+    return replace(network, notes=[*network.notes, *notes]) if notes else network
 
 
 def refuse_too_many_buses(count: int) -> None:

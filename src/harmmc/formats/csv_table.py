@@ -18,6 +18,7 @@ TEXT_MARK = "'"
 """Put before a cell so that a spreadsheet keeps it as text."""
 MOST_ROWS = 1_000_000
 
+_REMARK_COLUMNS = {"notes", "remark", "remarks", "comment", "comments", "description"}
 _SEPARATORS = ",;\t|"
 _SEPARATOR_LINE = re.compile(r'"?sep=(.)"?[,;\t]*$', re.IGNORECASE | re.MULTILINE)
 _SPLIT_NUMBER = re.compile(r"(^|,)-?\d+,\d+,")
@@ -40,7 +41,10 @@ class Row(NamedTuple):
 def read_table(
     path: Path, known_columns: Iterable[str], text_columns: Collection[str] = NAME_COLUMNS
 ) -> list[Row]:
-    """The rows under the header, which is the row with the most known columns. Other columns are kept."""
+    """The rows under the header, which is the row with the most known columns. Other columns are kept.
+
+    A column of remarks, under any of its usual names, becomes `note`.
+    """
     known = [column.lower() for column in known_columns]
     text = read_text(path)
     with located(path):
@@ -83,6 +87,8 @@ def rows_under_header(
     if repeated := [name for name in known if header.count(name) > 1]:
         place = f"{row_word} {rows[start][0]}"
         raise InputError(f"the column {repeated[0]} appears twice. Remove one.", place=place)
+    if "note" not in known:
+        header = ["note" if name in _REMARK_COLUMNS else name for name in header]
     body = [(line, cells) for line, cells in rows[start + 1 :] if not _is_aside(cells, rows[start][1])]
     numeric = (
         cell.rstrip(f"%{_BLANKS}")

@@ -1,15 +1,16 @@
 """Reads a network from one table for each kind of element: a folder of CSV files, or a workbook."""
 
 import math
+import re
 import tomllib
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, TypeVar
 
 from harmmc.errors import InputError, located
-from harmmc.formats.assumptions import Notes, refuse_too_many_buses
+from harmmc.formats.assumptions import Notes, refuse_too_many_buses, with_code_page_notes
 from harmmc.formats.csv_table import NAME_COLUMNS, Row, column_name, read_table, rows_under_header
 from harmmc.formats.text import check_file, unreadable
 from harmmc.network import ELEMENT_TYPES, Bus, Element, Network, Settings
@@ -21,7 +22,7 @@ TABLES = (*MODELS, "notes")
 POSITION = "position"
 """An element's place in the whole network, which fixes the order of scenarios."""
 
-_NOT_KEYS = {POSITION, "note", "notes", "remark", "remarks", "comment", "comments", "description"}
+_NOT_KEYS = {POSITION, "note"}
 _BY_TITLE = {
     title: table for table in TABLES for title in (table, f"{table}s", f"{table}es", table.removesuffix("s"))
 } | {"settings": "network"}
@@ -30,6 +31,11 @@ _TRUTHS = {
     **dict.fromkeys(("verdadeiro", "verdadero", "vrai", "wahr", "vero"), True),
     **dict.fromkeys(("falso", "faux", "falsch"), False),
 }
+_TOTAL = re.compile(
+    r"(grand |sub-? ?)?(total(s|e|es)?|totais|totaal|sum|suma|soma|somme|summe|gesamt)( geral| general)? ?:?",
+    re.IGNORECASE,
+)
+_BUS_COLUMNS = ("bus", "from", "to")
 
 Parsed = TypeVar("Parsed", bound=Model)
 
@@ -81,7 +87,8 @@ def read_csv_folder(path: Path) -> Network:
         return _Table(read_table(files[title], columns_of(table)), files[title], "line")
 
     with located(folder):
-        return _network(files, read, folder.resolve().name)
+        network = _network(files, read, folder.resolve().name)
+    return with_code_page_notes(network, *(file for title, file in files.items() if _table_called(title)))
 
 
 def read_workbook(path: Path) -> Network:
@@ -120,9 +127,41 @@ def _tables(titles: Iterable[str], read: Callable[[str, str], _Table], notes: No
     return {table: read(found[table], table) for table in TABLES if table in found}
 
 
+def _without_totals(tables: dict[str, _Table], notes: Notes) -> dict[str, _Table]:
+    """A row headed Total is a spreadsheet's sum, unless it is connected as a real bus or element is."""
+
+    def cells(row: Row, columns: Iterable[str]) -> set[str]:
+        return {str(row.cells[key]).casefold().removesuffix(".0") for key in columns if key in row.cells}
+
+    def is_headed_total(row: Row) -> bool:
+        return bool(_TOTAL.fullmatch(str(next(iter(row.cells.values())))))
+
+    element_rows = (row for name, table in tables.items() if name in ELEMENT_TYPES for row in table.rows)
+    connecting = (row for row in element_rows if "to" in row.cells or not is_headed_total(row))
+    used = {bus for row in connecting for bus in cells(row, _BUS_COLUMNS)}
+    known = {
+        bus
+        for row in tables["bus"].rows
+        if not is_headed_total(row) or cells(row, ["name"]) & used
+        for bus in cells(row, ["name", "label"])
+    }
+    kept = {}
+    for name, table in tables.items():
+        columns = ["name"] if name == "bus" else _BUS_COLUMNS
+        sums = set()
+        for row in filter(is_headed_total, table.rows):
+            if cells(row, columns) & known:
+                notes.add("Rows headed Total kept, as they are connected", f"{name} row {row.line}")
+            else:
+                notes.add("Rows of totals left out", f"{name} row {row.line}")
+                sums.add(row.line)
+        kept[name] = replace(table, rows=[row for row in table.rows if row.line not in sums])
+    return kept
+
+
 def _network(titles: Iterable[str], read: Callable[[str, str], _Table], name: str) -> Network:
     notes = Notes()
-    tables = _tables(titles, read, notes)
+    tables = _without_totals(_tables(titles, read, notes), notes)
     refuse_too_many_buses(len(tables["bus"].rows))
     if not tables["bus"].rows:
         raise InputError("the bus table has no rows. Add the buses.", tables["bus"].file)

@@ -147,7 +147,9 @@ def _vector_group(draft: Draft, record: Record, lag_deg: float, name: str) -> st
     if lag_deg % 30 or not clock:
         return None
     letters = re.fullmatch(r"([DYZ]N?[dyz]n?)\d*", record.text("vector_group"))
-    return f"{letters[1] if letters else 'Dy' if clock % 2 else 'Yy'}{clock}"
+    if letters and letters[1].lower().count("y") % 2 == clock % 2:  # otherwise the shift is what counts
+        return f"{letters[1]}{clock}"
+    return f"{'Dy' if clock % 2 else 'Yy'}{clock}"
 
 
 def drop_inconsistent_vector_groups(draft: Draft) -> None:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from harmmc.errors import InputError, located, suggest
-from harmmc.formats.assumptions import refuse_too_many_buses
+from harmmc.formats.assumptions import refuse_too_many_buses, with_code_page_notes
 from harmmc.formats.text import check_file
 from harmmc.network import Network, Settings
 
@@ -101,4 +101,6 @@ def _read_path(path: Path) -> Network:
     with located(path):
         network: Network = getattr(import_module(f"harmmc.formats.{module}"), function)(path)
         refuse_too_many_buses(len(network.buses))
+    if module != "element_tables":  # which come as several files, or as a workbook with no code page
+        network = with_code_page_notes(network, path)
     return replace(network, name=path.name) if network.name == Network.name else network

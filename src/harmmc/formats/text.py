@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 from harmmc.errors import InputError, suggest
@@ -66,6 +67,22 @@ def read_text(path: Path) -> str:
     return text
 
 
+def code_page_notes(path: Path, names: Iterable[str]) -> list[str]:
+    """A sentence if any of these names comes from a file that is not Unicode, whose code page is a guess."""
+    unsure = [name for name in names if not name.isascii()]
+    data = read_bytes(path) if unsure else b""
+    if _unicode_encoding(data) != "utf-8" or not _STRAY_BYTE.search(data.decode("utf-8", "surrogateescape")):
+        return []
+    text = _western(data)
+    example = next((name for name in unsure if name in text), None)
+    if example is None:
+        return []
+    return [
+        f'{path.name} is not UTF-8 and is read as Windows-1252, which gives names such as "{example}". '
+        "If those letters are wrong, save it as UTF-8."
+    ]
+
+
 def line_at(text: str, position: int) -> int:
     return text.count("\n", 0, position) + 1
 
@@ -74,9 +91,13 @@ def unreadable(path: Path, error: OSError) -> InputError:
     return InputError(f"cannot be read ({error.strerror}). Check the path and its permissions.", path)
 
 
-def _decoded(data: bytes, path: Path) -> str:
+def _unicode_encoding(data: bytes) -> str:
     marked = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
-    encoding = marked or _wide_encoding(data[:_SAMPLE_BYTES]) or "utf-8"
+    return marked or _wide_encoding(data[:_SAMPLE_BYTES]) or "utf-8"
+
+
+def _decoded(data: bytes, path: Path) -> str:
+    encoding = _unicode_encoding(data)
     try:
         return data.decode(encoding)
     except UnicodeDecodeError as error:
