@@ -87,3 +87,11 @@ def test_errors_name_the_fault_and_the_fix(attempt, words):
     with pytest.raises(InputError) as raised:
         attempt()
     assert words in str(raised.value)
+
+
+def test_names_that_look_alike_are_one():
+    typed, exported = "São João", "Sa\u0303o\u00a0Joa\u0303o"
+    grid = Network([Bus(name=exported)], [element("load", bus=typed, mw=1)])
+    assert grid.select_buses([typed]) == grid.select_buses(["são *"]) == grid.select([f"load-{typed}"]) == [0]
+    with pytest.raises(InputError, match="more than one bus"):
+        Network([Bus(name=typed), Bus(name=exported)], [])

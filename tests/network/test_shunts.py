@@ -117,6 +117,8 @@ def test_what_has_no_admittance():
     [
         ("capacitor", {"step_mvar": 1, "steps": 2, "steps_on": 3}, "Raise steps"),
         ("capacitor", {"step_mvar": -1}, "step_mvar should be greater than 0"),
+        ("capacitor", {"step_mvar": 1, "quality": 30}, "no tuned_order"),
+        ("grid", {"x_pu": 1, "background_pct": {5: 1}, "background_deg": {7: 9}}, "at order 7"),
         ("grid", {}, "needs one of"),
         ("grid", {"x_pu": 1, "r_ohm": 1}, "r_ohm beside x_pu"),
         ("grid", {"x_pu": 0}, "zero impedance"),

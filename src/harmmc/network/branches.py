@@ -33,8 +33,11 @@ def _check_vector_group(text: str) -> str:
     match = _VECTOR_GROUP.fullmatch(text.strip())
     if not match or int(match[1] or 0) > 11:
         raise ValueError(f'"{text}" is not a vector group. Write it like Dyn11 or YNd1.')
-    if match[1] is None and text.lower().count("y") == 1 and "a" not in text.lower():
+    is_odd = text.lower().count("y") == 1 and "a" not in text.lower()
+    if match[1] is None and is_odd:
         raise ValueError(f'"{text}" needs its clock number, as in {text}1 or {text}11.')
+    if int(match[1] or 0) % 2 != is_odd:
+        raise ValueError(f'"{text}" cannot be wound. Its clock number must be {"odd" if is_odd else "even"}.')
     return text.strip()
 
 
@@ -94,9 +97,11 @@ class Branch(SeriesElement):
     """Overrides the network's `line_model`."""
 
     @model_validator(mode="after")
-    def _has_impedance(self) -> Self:
+    def _is_complete(self) -> Self:
         if self.r_pu == 0 and self.x_pu == 0:
             raise ValueError(ZERO_IMPEDANCE)
+        if self.damping and (self.mva is None or not self.is_transformer):
+            raise ValueError("has damping, which needs a transformer's ratio and mva. Add them.")
         return self
 
     @property

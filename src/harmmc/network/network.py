@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -49,7 +50,7 @@ class Network:
         return element if terminals == element.terminals else element.with_terminals(terminals)
 
     def _named(self, elements: Iterable[Element]) -> Iterator[Element]:
-        taken = {element.name.casefold() for element in self.elements}
+        taken = {_folded(element.name) for element in self.elements}
         for element in elements:
             if not element.name:
                 ends = element.terminals
@@ -57,10 +58,10 @@ class Network:
                     ["-".join(ends), "-".join(ends[::-1])] if ends[1:] else [f"{element.section}-{ends[0]}"]
                 )
                 count = 1
-                while taken & {_numbered(stem, count, len(ends)).casefold() for stem in stems}:
+                while taken & {_folded(_numbered(stem, count, len(ends))) for stem in stems}:
                     count += 1
                 element = element.model_copy(update={"name": _numbered(stems[0], count, len(ends))})
-                taken.add(element.name.casefold())
+                taken.add(_folded(element.name))
             yield element
 
     @cached_property
@@ -68,12 +69,12 @@ class Network:
         by_label = defaultdict(list)
         for position, bus in enumerate(self.buses):
             if bus.label:
-                by_label[bus.label.casefold()].append(position)
-        return by_label | {bus.name.casefold(): [position] for position, bus in enumerate(self.buses)}
+                by_label[_folded(bus.label)].append(position)
+        return by_label | {_folded(bus.name): [position] for position, bus in enumerate(self.buses)}
 
     def bus_index(self, name: str | int) -> int:
         """The position of the bus with this number, name or label, in any letter case."""
-        found = self._bus_positions.get(str(name).strip().casefold())
+        found = self._bus_positions.get(_folded(str(name)))
         if found is None:
             known = [text for bus in self.buses for text in (bus.name, bus.label) if text]
             raise InputError(f"bus {name} is not in {self.name}. {suggest(str(name), known)}")
@@ -88,7 +89,7 @@ class Network:
     def select_buses(self, patterns: Iterable[str | int]) -> list[int]:
         """Positions of buses by name, glob pattern or `all`, in the order asked for, each once."""
         found: list[int] = []
-        for pattern in (str(pattern).strip().casefold() for pattern in patterns):
+        for pattern in (_folded(str(pattern)) for pattern in patterns):
             glob = "*" if pattern == "all" else pattern
             matches = []
             if pattern not in self._bus_positions and _is_glob(glob):
@@ -96,7 +97,7 @@ class Network:
                     position
                     for position, bus in enumerate(self.buses)
                     if not bus.internal
-                    and any(fnmatchcase(t.casefold(), glob) for t in (bus.name, bus.label) if t)
+                    and any(fnmatchcase(_folded(t), glob) for t in (bus.name, bus.label) if t)
                 ]
             found += matches or [self.bus_index(pattern)]
         return list(dict.fromkeys(found))
@@ -107,31 +108,29 @@ class Network:
         for position, element in enumerate(self.elements):
             ends = element.terminals
             if len(ends) == 2 and element.name.startswith(prefix := f"{ends[0]}-{ends[1]}-"):
-                reversed_names[f"{ends[1]}-{ends[0]}-{element.name.removeprefix(prefix)}".casefold()] = (
-                    position
-                )
-        return reversed_names | {element.name.casefold(): k for k, element in enumerate(self.elements)}
+                reversed_names[_folded(f"{ends[1]}-{ends[0]}-{element.name.removeprefix(prefix)}")] = position
+        return reversed_names | {_folded(element.name): k for k, element in enumerate(self.elements)}
 
     def element_index(self, name: str) -> int:
         """The position of an element; `FROM-TO-CIRCUIT` works either way round."""
-        position = self._element_positions.get(name.strip().casefold())
+        position = self._element_positions.get(_folded(name))
         if position is None:
             known = [element.name for element in self.elements]
             kinds = sorted({kind for element in self.elements for kind in element.kinds})
-            circuit_one = self._element_positions.get(f"{name.strip().casefold()}-1")
+            circuit_one = self._element_positions.get(f"{_folded(name)}-1")
             hint = suggest(name, known + kinds if circuit_one is None else [known[circuit_one]])
             raise InputError(f'nothing in {self.name} is called "{name}". {hint}')
         return position
 
     def has_element(self, name: str) -> bool:
-        return name.strip().casefold() in self._element_positions
+        return _folded(name) in self._element_positions
 
     def element(self, name: str) -> Element:
         return self.elements[self.element_index(name)]
 
     def matching(self, pattern: str) -> list[int]:
         """Positions of the elements that a name, glob pattern or kind selects; maybe none."""
-        folded = pattern.strip().casefold()
+        folded = _folded(pattern)
         if folded in self._element_positions:
             return [self._element_positions[folded]]
         if (kind := folded.replace("-", "_")) in ELEMENT_TYPES:
@@ -221,6 +220,11 @@ def place_of(element: Element) -> str:
     return f'[[{element.section}]] "{element.name or "-".join(element.terminals)}"'
 
 
+def _folded(name: str) -> str:
+    """Names that look alike are one: in any letter case, with either form of an accent or of a space."""
+    return unicodedata.normalize("NFC", name).replace("\u00a0", " ").strip().casefold()
+
+
 def _scaled(leaf: Any, scales: Scales) -> Any:
     if isinstance(leaf, Resistance):
         return leaf._replace(r_pu=leaf.r_pu * scales.resistance)
@@ -240,7 +244,7 @@ def _is_glob(pattern: str) -> bool:
 
 
 def _refuse_repeats(what: str, names: Iterable[str]) -> None:
-    for name, count in Counter(name.casefold() for name in names).items():
+    for name, count in Counter(_folded(name) for name in names).items():
         if count > 1:
             raise InputError(
                 f'more than one {what} is called "{name}". Rename one, or use [[change]] to edit it.'

@@ -1,11 +1,15 @@
 """Capacitor banks, reactors and resistors."""
 
-from pydantic import Field
+from typing import Self
+
+from pydantic import Field, model_validator
 
 from harmmc.network.circuit import Capacitance, Circuit, Inductance, conductance, in_parallel, in_series
 from harmmc.network.element import Bank, Site
 from harmmc.network.filters import components_from_rating, filter_circuit
 from harmmc.network.schema import Number, Positive
+
+_DETUNED_QUALITY = 50.0
 
 
 class Capacitor(Bank):
@@ -19,10 +23,18 @@ class Capacitor(Bank):
     """Constant conductance that switches with each step."""
     tuned_order: Number | None = Field(None, gt=1)
     """Makes it a detuned bank; a 7 % reactor tunes to 3.78."""
-    quality: Positive = 50.0
+    quality: Positive = _DETUNED_QUALITY
     """Of a detuned bank, at its tuned order."""
     rated_kv: Positive | None = None
     """The capacitors' rated voltage, for their duty; by default what they see at nominal voltage."""
+
+    @model_validator(mode="after")
+    def _quality_has_a_reactor(self) -> Self:
+        if self.tuned_order is None and self.quality != _DETUNED_QUALITY:
+            raise ValueError(
+                "has quality but no tuned_order. Add that, or give a plain bank's loss as step_mw."
+            )
+        return self
 
     def circuit(self, site: Site) -> Circuit | None:
         base_mva = site.settings.base_mva

@@ -80,6 +80,8 @@ class Grid(ShuntElement):
             raise ValueError(f"has {' and '.join(r_keys)} beside {way}. Keep {' or '.join(allowed) or way}.")
         if getattr(self, way) == 0 and not getattr(self, f"r{way[1:]}"):
             raise ValueError("has zero impedance. Give its reactance or its fault_mva.")
+        if stray := sorted(set(self.background_deg) - set(self.background_pct)):
+            raise ValueError(f"has an angle but no background_pct at order {stray[0]:g}. Add the voltage.")
         return self
 
     def circuit(self, site: Site) -> Circuit | None:
