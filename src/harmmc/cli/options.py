@@ -11,6 +11,14 @@ import typer
 from harmmc.cli.process import prepare_process
 
 StudyPath = Annotated[Path, typer.Argument(metavar="STUDY", help="The study file.", show_default=False)]
+NetworkSource = Annotated[
+    str, typer.Argument(metavar="NETWORK", help="A case file, matpower:NAME, or a study.", show_default=False)
+]
+Frequency = Annotated[float | None, typer.Option(help="Fundamental in Hz. [default: the file's, else 60]")]
+Force = Annotated[bool, typer.Option("--force", help="Overwrite files that are in the way.")]
+Solver = Annotated[str | None, typer.Option(help="auto, sparse or low-rank.")]
+Device = Annotated[str | None, typer.Option(help="auto, cpu or gpu.")]
+Precision = Annotated[str | None, typer.Option(help="float64 or float32.")]
 
 
 def _shared(
@@ -24,9 +32,9 @@ def _shared(
     force: Annotated[
         bool, typer.Option("--force", help="Replace results of another study in the folder.")
     ] = False,
-    solver: Annotated[str | None, typer.Option(help="auto, sparse or low-rank.")] = None,
-    device: Annotated[str | None, typer.Option(help="auto, cpu or gpu.")] = None,
-    precision: Annotated[str | None, typer.Option(help="float64 or float32.")] = None,
+    solver: Solver = None,
+    device: Device = None,
+    precision: Precision = None,
 ) -> None:
     """Only its signature is used."""
 

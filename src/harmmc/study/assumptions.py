@@ -18,13 +18,20 @@ def network_assumptions(network: Network, load_models: Sequence[str] = ()) -> li
     resistance = (
         "follows the study's law where it gives one" if _has_laws(network) else "is constant with frequency"
     )
-    lines = [
-        f"Balanced positive-sequence network at {settings.frequency_hz:g} Hz, per unit on {settings.base_mva:g} MVA; "
+    return [
+        f"Balanced positive-sequence network at {settings.frequency_hz:g} Hz, "
+        f"per unit on {settings.base_mva:g} MVA; "
         f"line model {settings.line_model}; load model {', '.join(load_models)}.",
         f"Resistance {resistance}{_curve_exception(network)}; constant resistance exaggerates peaks.",
-        *_machine_assumptions(network),
-        *_load_assumptions(network, load_models),
+        *element_assumptions(network, load_models),
+        *network.notes,
     ]
+
+
+def element_assumptions(network: Network, load_models: Sequence[str] = ()) -> list[str]:
+    """Those that depend on what the network holds."""
+    settings = network.settings
+    lines = _machine_assumptions(network) + _load_assumptions(network, load_models or [settings.load_model])
     if settings.undo_long_line_correction:
         lines.append("Per-unit line data is taken as already corrected for length, and that is undone first.")
     if settings.transformer_damping:
@@ -42,7 +49,14 @@ def network_assumptions(network: Network, load_models: Sequence[str] = ()) -> li
         lines.append(
             f"Dead as given (no machine or grid equivalent, or no path to ground): bus {listed(dead, 5)}."
         )
-    return [*lines, *network.notes]
+    left = [
+        e.name
+        for e in network.elements
+        if e.goes_out_with and e.steps_in_service and not network.element(e.goes_out_with).steps_in_service
+    ]
+    if left:
+        lines.append(f"In service, though what they go out with is not: {listed(left, 5)}.")
+    return lines
 
 
 def _has_laws(network: Network) -> bool:
@@ -97,8 +111,8 @@ def _load_assumptions(network: Network, load_models: Sequence[str]) -> list[str]
         )
     if "motor" in models:
         lines.append(
-            f"The motor model takes {100 * settings.motor_share:g} % of P as motors of {settings.motor_x_pu:g} pu, "
-            "and does not use Q."
+            f"The motor model takes {100 * settings.motor_share:g} % of P as motors of "
+            f"{settings.motor_x_pu:g} pu, and does not use Q."
         )
     return lines
 
@@ -109,6 +123,13 @@ def space_assumptions(space: ScenarioSpace) -> list[str]:
         lines.append(_likelihoods(space))
     if not space.present[:, np.r_[space.switches, space.outage_elements].astype(int)].all():
         lines.append("Switching or tripping an element that a case lacks leaves that case as it is.")
+    steps = space.step_counts[:, space.switches]
+    if ((steps > 0) & (steps < steps.max(axis=0))).any():
+        lines.append("A bank that has fewer steps in one case than a scenario asks for has them all in.")
+    leaders = [k for k in space.switches if len(space.network.outage_group(k)) > 1]
+    if leaders:
+        names = listed([space.network.elements[k].name for k in leaders], 5)
+        lines.append(f"Switching {names} leaves in service what an outage would take along.")
     for case in space.cases:
         own = network_assumptions(case, space.load_models)
         lines += [f"{case.name}: {line}" for line in own] if len(space.cases) > 1 else own

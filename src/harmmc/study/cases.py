@@ -10,7 +10,7 @@ from harmmc.network import Element, Network
 
 
 def aligned(cases: Sequence[Network]) -> tuple[tuple[Network, ...], np.ndarray]:
-    """The cases, each with what it lacks added out of service, and a (case, element) mask of what each has."""
+    """The cases, each with what it lacks added out of service, and a (case, element) mask of its own."""
     if len(cases) == 1:
         return tuple(cases), np.ones((1, len(cases[0].elements)), bool)
     for key in ("base_mva", "frequency_hz"):

@@ -5,8 +5,15 @@ from typing import NamedTuple
 
 from harmmc.errors import InputError
 from harmmc.network import Load, Network, Resistor, Source
-from harmmc.network.circuit import Capacitance, Curve, Inductance, Shunt, leaves
+from harmmc.network.circuit import Capacitance, Curve, Inductance, Resistance, Shunt, leaves
 from harmmc.study.vary import Tolerance
+
+_PART_OF = {
+    "resistance": Resistance,
+    "inductance": Inductance,
+    "capacitance": Capacitance,
+    "detuning": Inductance,
+}
 
 
 class Range(NamedTuple):
@@ -20,7 +27,11 @@ class Range(NamedTuple):
 
 
 def tolerance_ranges(network: Network, tolerances: Mapping[str, float | Tolerance]) -> list[Range]:
-    by_element = {k: spread for pattern, spread in tolerances.items() for k in network.select([pattern])}
+    by_element: dict[int, float | Tolerance] = {}
+    for pattern, spread in tolerances.items():
+        positions = network.select([pattern])
+        _refuse_idle(network, pattern, positions, spread)
+        by_element |= dict.fromkeys(positions, spread)
     ranges = []
     for position, spread in sorted(by_element.items()):
         element = network.elements[position]
@@ -41,17 +52,34 @@ def tolerance_ranges(network: Network, tolerances: Mapping[str, float | Toleranc
     return ranges
 
 
+def _parts(network: Network, position: int) -> set[type]:
+    port = network.ports[position]
+    if port is None:
+        return set()
+    circuits = [port.circuit] if isinstance(port, Shunt) else [port.series, port.charging]
+    return {type(leaf) for circuit in circuits for leaf in leaves(circuit)}
+
+
 def _usual(network: Network, position: int) -> list[str]:
     """What a plain number spreads."""
-    port = network.ports[position]
     if isinstance(network.elements[position], Load | Resistor):
         return ["size"]
-    if port is None:
-        return []
-    circuits = [port.circuit] if isinstance(port, Shunt) else [port.series, port.charging]
-    found = {type(leaf) for circuit in circuits for leaf in leaves(circuit)}
+    found = _parts(network, position)
     usual = ["inductance"] * bool(found & {Inductance, Curve}) + ["capacitance"] * (Capacitance in found)
-    return usual or ["resistance"]
+    return usual or ["resistance"] * bool(found)
+
+
+def _refuse_idle(network: Network, pattern: str, positions: list[int], spread: float | Tolerance) -> None:
+    """A tolerance that changes nothing would pass for one that does not matter."""
+    if any(isinstance(network.elements[k], Load) for k in positions):
+        return  # Their parts depend on the scenario's load model.
+    found = set().union(*(_parts(network, k) for k in positions))
+    if not found and spread:
+        raise InputError(f'"{pattern}" has no impedance to spread. Remove it; a source takes scale_range.')
+    for quantity, part in _PART_OF.items():
+        in_curve = Curve in found and part is not Capacitance
+        if getattr(spread, quantity, 0) and part not in found and not in_curve:
+            raise InputError(f'"{pattern}" has no {part.__name__.lower()}. Remove {quantity}.')
 
 
 def source_ranges(network: Network) -> list[Range]:

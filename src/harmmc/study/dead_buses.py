@@ -52,7 +52,7 @@ class DeadBuses:
         return len(self._structural) > 0
 
     def _outage_labels(self, case: int) -> np.ndarray:
-        """Per outage, and last for none: 0 if it may kill buses alone; two equal labels may do so together."""
+        """Per outage, and last for none: 0 may kill buses alone, and two equal labels may together."""
         graph, on = self._graphs[case], self._on[case]
         if self.switches_change_islands or not len(self._space.outage_elements):
             return np.zeros(len(self._space.outage_elements) + 1, int)

@@ -12,12 +12,10 @@ from harmmc.formats.reading import read_network
 from harmmc.network import ELEMENT_TYPES, Bus, Element, Network, Settings
 from harmmc.network.network import place_of
 from harmmc.network.schema import Model, Names
+from harmmc.study.sections import GEOMETRY_SECTIONS, read_header
 from harmmc.study.side_tables import change_rows, with_tables_read
 from harmmc.study.toml_file import entries, read_toml
 from harmmc.study.vary import Vary
-
-GEOMETRY_SECTIONS = ("overhead", "cable")
-NETWORK_SECTIONS = ("network", "bus", *ELEMENT_TYPES, *GEOMETRY_SECTIONS, "change")
 
 
 class NetworkSection(Settings):
@@ -35,7 +33,7 @@ class Change(Model):
     bus: Names = ()
     """Buses, in place of `name`."""
     set: dict[str, Any] = {}  # noqa: RUF012
-    """Their keys and new values."""
+    """Their keys and new values. `in_service = false` takes along what goes out with an element."""
     file: str | None = None
     """A side table in place of all that: a CSV file with a column `name` or `bus`, and a column per key."""
 
@@ -47,7 +45,8 @@ class Change(Model):
 
 
 def load_network(source: Any, *, frequency_hz: float | None = None) -> Network:
-    """A network from a case file of any format, `matpower:NAME`, a pandapower object, or a study file."""
+    """A network from a case file of any format, `matpower:NAME`, a pandapower object, or a study."""
+    source = source.network if hasattr(source, "space") else source  # a Study, which imports this module
     if isinstance(source, Network):
         return source if frequency_hz is None else source.with_settings(frequency_hz=frequency_hz)
     return _open(source, None, frequency_hz, ())
@@ -61,6 +60,7 @@ def _open(source: Any, folder: Path | None, frequency_hz: float | None, parents:
         raise InputError(f"{path.name} includes itself through [network] file. Name a case file there.")
     sections = read_toml(path)
     with located(path):
+        read_header(sections)
         return build_network(sections, path, first_case(sections), frequency_hz, (*parents, path.resolve()))
 
 
@@ -86,7 +86,7 @@ def build_network(
     if source is None:
         base = Network([], [], name=path.name)
     else:
-        with located(path, "[network] file"):
+        with located(path, "[vary] case" if isinstance(case, str) else "[network] file"):
             opened = source if isinstance(source, Network) else None
             base = opened or _open(source, path.parent, given.get("frequency_hz"), parents)
         if given.get("base_mva", base.settings.base_mva) != base.settings.base_mva:
@@ -146,6 +146,9 @@ def _changed(network: Network, change: Change, folder: Path) -> Network:
                 raise (
                     error if error.file else InputError(f"for {place_of(element)}, {error.problem}")
                 ) from None
+            if element.in_service and not elements[position].in_service:
+                for follower in network.outage_group(position)[1:]:
+                    elements[follower] = elements[follower].changed(in_service=False)
 
     if change.file is None:
         apply(change.name, change.bus, {key.lower(): value for key, value in change.set.items()})

@@ -162,7 +162,7 @@ class ScenarioSpace:
         return draw._replace(number=numbers, weight=np.asarray(weight))
 
     def from_unit(self, points: np.ndarray) -> Draw:
-        """The scenarios at (dimension, scenario) points of the unit cube; uniform points follow the weights."""
+        """The scenarios at (dimension, scenario) points of the unit cube. Uniform ones follow the weights."""
         states = np.zeros((len(self.factors), points.shape[1]), np.int64)
         for dimension, k in enumerate(self.varying_factors):
             states[k] = self.factors[k].state_at(points[dimension])

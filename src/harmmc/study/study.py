@@ -2,58 +2,48 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from os import PathLike
 from pathlib import Path
 from typing import Any, Self
 
 import tomli_w
 
 from harmmc.errors import InputError, located, suggest
+from harmmc.formats.reading import MATPOWER_PREFIX, READERS
 from harmmc.formats.text import read_text
 from harmmc.network import ELEMENT_TYPES, Bus, Network, Settings
-from harmmc.network.schema import Model, Name
+from harmmc.network.schema import Model
 from harmmc.network.topology import Graph
 from harmmc.study.active_filter import ActiveFilter
 from harmmc.study.assumptions import space_assumptions
 from harmmc.study.compute import Compute
 from harmmc.study.connection import Connection
 from harmmc.study.design import Design
-from harmmc.study.network_sections import NETWORK_SECTIONS, build_network
+from harmmc.study.network_sections import build_network
 from harmmc.study.observe import Observe
 from harmmc.study.placement import Placement
+from harmmc.study.sections import (
+    LIST_SECTION_TYPES,
+    SECTION_TYPES,
+    STUDY_FORMAT,
+    parse_sections,
+    read_header,
+    refuse_newer,
+)
 from harmmc.study.simulation import Simulation
 from harmmc.study.space import ScenarioSpace
-from harmmc.study.toml_file import entries, fold_sections, parse_toml
+from harmmc.study.states import network_of
+from harmmc.study.toml_file import fold_sections, parse_toml
 from harmmc.study.vary import Event, Sampling, Vary
-
-STUDY_FORMAT = 1
-SECTION_TYPES: dict[str, type[Model]] = {
-    "vary": Vary,
-    "sampling": Sampling,
-    "observe": Observe,
-    "compute": Compute,
-    "connection": Connection,
-    "placement": Placement,
-    "design": Design,
-    "simulation": Simulation,
-}
-LIST_SECTION_TYPES: dict[str, type[Model]] = {"event": Event, "active_filter": ActiveFilter}
-
-
-class Header(Model):
-    """The keys above the first section."""
-
-    title: Name = ""
-    """Heads the output."""
-    format: int = STUDY_FORMAT
-    """Version of the study format."""
+from harmmc.study.words import describe
 
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """Fields are named like the sections of the file. Use `changed` or `dataclasses.replace` for a variant."""
+    """Fields are named like the sections of the file. `changed` makes a variant."""
 
     cases: tuple[Network, ...] = field(repr=False)
     title: str = ""
@@ -88,12 +78,28 @@ class Study:
             if name not in SECTION_TYPES:
                 raise InputError(f"[{name}] cannot be changed this way. {suggest(name, SECTION_TYPES)}")
             with located(self.path, f"[{name}]"):
+                if name == "vary" and "case" in map(str.lower, values):
+                    raise InputError("case files are read when a study is loaded. Load one that lists them.")
                 old = getattr(self, name)
                 updates[name] = old.changed(**values) if old else SECTION_TYPES[name].parse(dict(values))
         variant = replace(self, **updates)
         if not updates.keys() & {"vary", "sampling"}:
             vars(variant)["space"] = self.space
         return variant
+
+    def describe(self, scenario: int) -> str:
+        """A scenario in words."""
+        return describe(self.space, self._existing(scenario))
+
+    def network_of(self, scenario: int) -> Network:
+        """A scenario as a network of its own."""
+        return network_of(self.space, self._existing(scenario))
+
+    def _existing(self, scenario: int) -> int:
+        if not 0 <= scenario < self.space.count:
+            last = self.space.count - 1
+            raise InputError(f"there is no scenario {scenario}. Choose one from 0 to {last}.", self.path)
+        return scenario
 
     def assumptions(self) -> list[str]:
         """Those of the networks and the scenario space. Each command adds its own."""
@@ -123,10 +129,10 @@ class Study:
     @classmethod
     def from_json(cls, text: str) -> Self:
         saved = json.loads(text)
-        _refuse_newer(saved["format"], saved["path"])
+        refuse_newer(saved["format"], saved["path"])
         cases = tuple(_from_plain(case) for case in saved["cases"])
         return cls(
-            cases, saved["title"], Path(saved["path"]), saved["text"], **_parse_sections(saved["sections"])
+            cases, saved["title"], Path(saved["path"]), saved["text"], **parse_sections(saved["sections"])
         )
 
     def __getstate__(self) -> dict[str, Any]:
@@ -136,32 +142,29 @@ class Study:
 def load_study(source: Study | str | Path | Mapping[str, Any], network: Network | None = None) -> Study:
     """A study from its file, or from its sections as a dictionary. `network` stands in for its case file."""
     if isinstance(source, Study):
+        if network is not None:
+            raise InputError("a loaded study keeps its network. Give its file, or its sections.", source.path)
         return source
+    if not isinstance(source, Mapping | str | PathLike):
+        fix = "Give a path or a dictionary of sections; load_study(sections, network) takes a network."
+        raise InputError(f"a {type(source).__name__} is not a study. {fix}")
     if isinstance(source, Mapping):
         path = Path("study.toml")
-        sections = fold_sections(source, path)
-        text = tomli_w.dumps(json.loads(json.dumps(sections, default=_as_json)))
+        plain = json.loads(json.dumps(dict(source), default=_as_json), object_hook=_without_none)
+        sections = fold_sections(plain, path)
+        text = tomli_w.dumps(sections)
     else:
         path = Path(source)
-        if path.suffix.lower() in (".m", ".raw", ".pwf", ".json", ".xlsx") or str(source).startswith(
-            "matpower:"
-        ):
+        if path.suffix.lower() in READERS or str(source).lower().startswith(MATPOWER_PREFIX):
             raise InputError(
                 f"this is a network, not a study. `harmmc init {source}` writes a study for it.", path
             )
         text = read_text(path)
         sections = parse_toml(text, path)
     with located(path):
-        header = Header.parse({key: sections[key] for key in Header.model_fields if key in sections})
-        _refuse_newer(header.format, path)
-        known = [*Header.model_fields, *NETWORK_SECTIONS, *SECTION_TYPES, *LIST_SECTION_TYPES]
-        for name in sections:
-            if name not in known:
-                raise InputError(f'unknown section or key "{name}". {suggest(name, known)}')
-        parsed = _parse_sections(sections, path.parent)
-        vary = parsed.get("vary")
-        files = vary.case.values if vary and vary.case else [network]
-        cases = tuple(build_network(sections, path, file, parents=(path.resolve(),)) for file in files)
+        header = read_header(sections)
+        parsed = parse_sections(sections, path.parent)
+        cases = _cases(sections, path, parsed.get("vary"), network)
         study = Study(cases, header.title or path.stem, path, text, **parsed)
         for case in study.space.cases:
             Graph(case).lead_deg()
@@ -172,24 +175,26 @@ def load_study(source: Study | str | Path | Mapping[str, Any], network: Network 
 
 
 def _as_json(value: Any) -> Any:
+    if isinstance(value, Model):
+        return value.written()
+    if isinstance(value, Iterable) and not hasattr(value, "tolist"):
+        return dict(value) if isinstance(value, Mapping) else list(value)
     return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
-def _parse_sections(sections: Mapping[str, Any], folder: Path = Path()) -> dict[str, Any]:
-    parsed: dict[str, Any] = {}
-    for name, model in SECTION_TYPES.items():
-        if name in sections:
-            parsed[name] = model.parse(sections[name], place=f"[{name}]", folder=folder)
-    for name, model in LIST_SECTION_TYPES.items():
-        parsed[name] = tuple(model.parse(entry, place=place) for place, entry in entries(sections, name))
-    return parsed
+def _without_none(table: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in table.items() if value is not None}
 
 
-def _refuse_newer(version: int, path: str | Path) -> None:
-    if version > STUDY_FORMAT:
-        raise InputError(
-            f"it has study format {version}; this harmmc reads up to {STUDY_FORMAT}. Upgrade harmmc.", path
-        )
+def _cases(sections: Mapping[str, Any], path: Path, vary: Vary | None, network: Any) -> tuple[Network, ...]:
+    if not (vary and vary.case):
+        return (build_network(sections, path, network, parents=(path.resolve(),)),)
+    if network is not None:
+        raise InputError("it lists case files, and a network is given too. Keep one.", place="[vary] case")
+    cases = [build_network(sections, path, file, parents=(path.resolve(),)) for file in vary.case.values]
+    if len({case.name for case in cases}) < len(cases):  # such as 2030/peak.m and 2035/peak.m
+        cases = [replace(case, name=file) for case, file in zip(cases, vary.case.values, strict=True)]
+    return tuple(cases)
 
 
 def _as_plain(network: Network) -> dict[str, Any]:

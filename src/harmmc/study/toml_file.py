@@ -20,9 +20,9 @@ _HINTS = {
 
 
 def parse_toml(text: str, path: Path) -> dict[str, Any]:
-    """Section names in lower case."""
+    """Section names in lower case. No-break spaces, as pasted from a page, are spaces."""
     try:
-        return fold_sections(tomllib.loads(text), path)
+        return fold_sections(tomllib.loads(text.replace("\u00a0", " ")), path)
     except tomllib.TOMLDecodeError as error:
         where = _WHERE.search(str(error))
         lines = text.split("\n")

@@ -30,6 +30,14 @@ class Choices(Model, Generic[T]):
         return self
 
 
+class CaseChoices(Choices[Name]):
+    """Listed case files."""
+
+
+class ModelChoices(Choices[LoadModel]):
+    """Listed load models."""
+
+
 class Levels(Choices[NonNegative]):
     """Listed load levels, or a range."""
 
@@ -94,28 +102,33 @@ class Tolerance(Model):
     """Of a shunt element's whole admittance, such as a load's P and Q together."""
 
 
-def _listed_under(key: str) -> BeforeValidator:
+def _listed_under(key: str, written_as: Any) -> BeforeValidator:
     return BeforeValidator(
         lambda value: value if isinstance(value, dict | Model) else {key: value},
-        json_schema_input_type=dict[str, Any] | list[str | float] | str | float,
+        json_schema_input_type=written_as,
     )
+
+
+Cases = Annotated[CaseChoices, _listed_under("values", list[str] | str | CaseChoices)]
+LoadModels = Annotated[ModelChoices, _listed_under("values", list[LoadModel] | LoadModel | ModelChoices)]
+LoadLevels = Annotated[Levels, _listed_under("values", list[NonNegative] | NonNegative | Levels)]
 
 
 class Vary(Model):
     """The scenario space is the product of everything here."""
 
-    case: Annotated[Choices[Name], _listed_under("values")] | None = None
+    case: Cases | None = None
     """Case files, such as planning years or seasons, in place of the network's `file`."""
     switch: Names = ()
     """Each named element takes every count of steps from 0 to all."""
     step_weights: dict[str, tuple[NonNegative, ...]] = {}  # noqa: RUF012
     """By switched element, how likely 0, 1, … steps are; equal by default."""
-    load_model: Annotated[Choices[LoadModel], _listed_under("values")] | None = None
-    """Load models."""
-    load_level: Annotated[Levels, _listed_under("values")] | None = None
+    load_model: LoadModels | None = None
+    """Load models, in place of the network's."""
+    load_level: LoadLevels | None = None
     """Factors on every load's P and Q."""
-    outage: Annotated[Outages, _listed_under("of")] | None = None
-    """Elements that may be out."""
+    outage: Annotated[Outages, _listed_under("of", list[str] | str | Outages)] | None = None
+    """Elements that may be out. The intact grid is always among the scenarios."""
     tolerance: dict[str, Spread | Tolerance] = {}  # noqa: RUF012
     """Spreads by name, pattern or kind, such as `{ capacitor = 0.05 }` for ±5 %. Later entries win."""
 
