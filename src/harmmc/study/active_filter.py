@@ -58,9 +58,9 @@ class ActiveFilter(Model):
     angle_deg: Number | None = Field(None, ge=-180, le=180)
     """Phase lead of the command over the detected voltage; 0 on the bus, tuned in series."""
     compensates: Names = ()
-    """Elements whose current the p-q controls measure; by default the bus's sources and loads."""
+    """Elements whose current the p-q controls measure; by default the bus's sources, or else its loads."""
     reactive: bool | None = None
-    """Whether the p-q controls supply their mean reactive power too; true by default."""
+    """Whether the p-q controls supply the mean reactive power of `compensates`, or else of the bus's loads; true by default."""
     resistance_ohm: Number | None = None
     """What a series part shows to harmonics; negative sharpens a passive filter."""
     limit_amps: Positive | None = None
@@ -82,7 +82,7 @@ class ActiveFilter(Model):
     dc_volts: Positive | None = None
     """Set point of the DC link; 800 V for each 0.44 kV."""
     dc_uf: Positive | None = None
-    """DC capacitor; by default it stores the rating for one period of the lowest harmonic."""
+    """DC capacitor; by default it stores the rating for one period of the lowest harmonic, in series for two cycles."""
     leakage_pct: Annotated[Positive, Field(le=50)] | None = None
     """Coupling reactance on the rating, with X/R = 10; by default 25 % over the mean order, at most 5 %."""
     ripple_uf: Positive | None = None

@@ -109,7 +109,7 @@ def _filter(design: Design) -> list[str]:
         f"{keys.label}: {keys.arrangement}{where} at {network.buses[design.placed.bus].name} from {keys.start_s:g} s, "
         f"{design.rating_mva:.4g} MVA ({sized}), {design.leakage_pct:.3g} % leakage to {design.inverter_kv:.3g} kV{ripple}, "
         f"DC link {design.dc_volts:.0f} V and {design.dc_uf:,.0f} µF precharged, inverter {inverter}, "
-        "with ideal switches and sensors and no computing delay."
+        "with ideal switches, sensors sampled at every step and no computing delay."
     )
     orders = ", ".join(map(str, design.placed.harmonics))
     control = f"{keys.label}: {keys.law} control at {counted(len(design.placed.harmonics), 'order').split()[1]} {orders}, detection {keys.detection_hz:g} Hz"
@@ -118,11 +118,18 @@ def _filter(design: Design) -> list[str]:
         gains = ", ".join(f"{abs(gain):.3g}" for gain in tuning.proportional)
         angles = ", ".join(f"{math.degrees(np.angle(gain)):.0f}°" for gain in tuning.proportional)
         outer = f"outer loop {tuning.integral_per_s:.3g} /s" if tuning.integral_per_s else "no outer loop"
-        how = "as given" if keys.gain_pu or keys.gain_siemens else tuned
+        how = (
+            "as given"
+            if keys.gain_pu or keys.gain_siemens
+            else tuned + ", lowered for stability" * tuning.slowed
+        )
         control += f", G = {gains} pu at {angles} ({how}), {outer}"
     elif keys.law in POWER_CONTROLS:
-        names = listed([network.elements[k].name for k in design.placed.measured], 5)
-        control += f", measuring {names}, {'with' if keys.reactive is not False else 'without'} reactive compensation"
+        measured, loads = (
+            listed([network.elements[k].name for k in each], 5) if each else "nothing"
+            for each in (design.placed.measured, design.placed.loads)
+        )
+        control += f", cancelling the ripple of {measured} and the mean reactive power of {loads}"
     else:
         how = tuned if keys.resistance_ohm is None else "as given"
         control += f", {tuning.proportional[0].real * design.base_ohm:.3g} Ω ({how})"

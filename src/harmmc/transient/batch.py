@@ -8,9 +8,9 @@ import numpy as np
 
 from harmmc.engine.devices import Devices
 from harmmc.study import Draw
-from harmmc.transient.control import Sensed, locked
+from harmmc.transient.control import Sensed, locked, output_of
 from harmmc.transient.design import Design
-from harmmc.transient.equations import Circuits, output_of
+from harmmc.transient.equations import Circuits
 from harmmc.transient.lane import RAN, Lane, unit_vectors
 from harmmc.transient.plan import Plan
 from harmmc.transient.stability import LinearAnalysis
@@ -45,7 +45,7 @@ class Simulator:
         self.circuits = Circuits(plan, [design.coupling for design in designs])
         self._kinds = tuple(design.kind for design in designs)
         self._constants = Constants(unit_vectors(plan, 1), tuple(design.gains for design in designs))  # type: ignore[arg-type]
-        self._analysis = LinearAnalysis(self._kinds, self._constants.gains, plan.timeline.step_s)
+        self._analysis = LinearAnalysis(designs)
         self._modes = _MODE_PADDING
 
     def run(self, draw: Draw, record: range | None = None, lanes: int = 0) -> Traces:
@@ -101,8 +101,8 @@ class Simulator:
 
     def _stacked(self, plants: Sequence[Plant]) -> Any:
         fields = list(zip(*plants, strict=True))
-        instant, steady, running = (np.stack(field, axis=-1) for field in fields[3:])
-        return Plant._make([*map(self._padded, fields[:3]), instant, steady.astype(complex), running])
+        instant, steady, running, between = (np.stack(field, axis=-1) for field in fields[3:])
+        return Plant._make([*map(self._padded, fields[:3]), instant, steady + 0j, running, between + 0j])
 
     def _at_rest(self, plant: Plant) -> State:
         memories, orders = [], self.plan.orders

@@ -42,7 +42,6 @@ class Gains(NamedTuple):
     integral: Scalar
     shedding: Scalar
     shed_above: Scalar
-    reactive: Scalar
     ramp: Scalar
     command_limit: Scalar
     voltage_limit: Scalar
@@ -60,9 +59,23 @@ class Gains(NamedTuple):
 
 
 class Sensed(NamedTuple):
+    """A filter's sensors, in the order of the network's outputs."""
+
     voltage: Scalar
     current: Scalar
     measured: Scalar
+    """The current whose ripple a p-q control cancels."""
+    loads: Scalar
+    """The current whose mean reactive power it supplies."""
+
+
+SENSORS = len(Sensed._fields)
+VOLTAGE, CURRENT, MEASURED, LOADS = range(SENSORS)
+
+
+def output_of(filter_number: Any, sensor: Any) -> Any:
+    """Outputs are the watch, each filter's sensors, then the records."""
+    return 1 + SENSORS * filter_number + sensor
 
 
 class Memory(NamedTuple):
@@ -98,11 +111,17 @@ def scaled(factor: Scalar, vector: Scalar) -> Scalar:
     return lax.complex(factor * vector.real, factor * vector.imag)
 
 
+def _power_to_leave(voltage: Scalar, sensed: Sensed) -> Scalar:
+    """p + jq of the measured current, less the q that the filter is to supply."""
+    power = voltage * sensed.measured.conj()
+    return lax.complex(power.real, power.imag - (voltage * sensed.loads.conj()).imag)
+
+
 def locked(kind: Kind, sensed: Sensed, parts: tuple[Sensed, ...]) -> Memory:
     """The memory of a controller that has long watched these vectors: the fundamental, then each harmonic."""
     first, zero = parts[0], 0 * sensed.voltage.real
     phase = first.voltage / (abs(first.voltage) + _TINY)
-    power = (first.voltage if kind.law == "constant-power" else phase) * first.measured.conj()
+    power = _power_to_leave(first.voltage if kind.law == "constant-power" else phase, first)
     detects_voltage = kind.law == "voltage-detection"
     currents = [part.measured if kind.law in POWER_CONTROLS else part.current for part in parts]
     return Memory(
@@ -145,13 +164,13 @@ def _hold_dc_link(gains: Gains, memory: Memory, carrier: Scalar, on: Scalar) -> 
 def _power_command(
     kind: Kind, gains: Gains, memory: Memory, sensed: Sensed
 ) -> tuple[Scalar, tuple[Scalar, ...]]:
-    """The current that leaves the supply only the mean of p, and of q unless that is compensated."""
+    """The current that cancels the ripple of the measured p and q, and the loads' mean q."""
     voltage = sensed.voltage if kind.law == "constant-power" else memory.phase
-    power = voltage * sensed.measured.conj()
+    power = _power_to_leave(voltage, sensed)
     p_once, p_mean, q_once, q_mean = memory.mean_power
     p_once, q_once = (a + gains.detection * (b - a) for a, b in ((p_once, power.real), (q_once, power.imag)))
     p_mean, q_mean = (a + gains.detection * (b - a) for a, b in ((p_mean, p_once), (q_mean, q_once)))
-    left = lax.complex(p_mean, (gains.reactive - 1) * q_mean)
+    left = lax.complex(p_mean, -q_mean)
     wanted = scaled(1 / jnp.maximum(squared(voltage), 1e-2), left * voltage)
     return wanted - sensed.measured, (p_once, p_mean, q_once, q_mean)
 

@@ -15,6 +15,8 @@ _PLL_DAMPING = 0.5**0.5
 _X_OVER_R = 10.0
 _LEAKAGE_DROP_PCT, _MOST_LEAKAGE_PCT = 25.0, 5.0
 _DC_VOLTS_PER_KV = 800 / 0.44
+_SERIES_STORED_CYCLES = 2.0
+"""A series part trades real power at the harmonic, which its link must bridge until the DC loop answers."""
 
 
 class Tuning(NamedTuple):
@@ -30,6 +32,8 @@ class Tuning(NamedTuple):
     shed_above_pu: float = math.inf
     needed_pu: float = 0.0
     """The greatest command that a scenario asks for in steady state."""
+    slowed: bool = False
+    """Whether the default gains were lowered to keep the loop stable."""
 
 
 class Design:
@@ -42,7 +46,8 @@ class Design:
         self.base_ohm = (network.buses[placed.bus].kv or math.nan) ** 2 / network.settings.base_mva
         self.dc_volts = keys.dc_volts or _DC_VOLTS_PER_KV * (keys.inverter_kv or 0.44)
         self.inverter_kv = keys.inverter_kv or self.dc_volts / _DC_VOLTS_PER_KV
-        stored_joules = 1e6 * self.rating_mva / (min(placed.harmonics) * frequency_hz)
+        stored_cycles = _SERIES_STORED_CYCLES if keys.in_series else 1 / min(placed.harmonics)
+        stored_joules = 1e6 * self.rating_mva * stored_cycles / frequency_hz
         self.dc_uf = keys.dc_uf or 2e6 * stored_joules / self.dc_volts**2
         # Rectifiers' currents fall as 1/h, which makes this the drop across the leakage at the rating.
         mean_order = len(placed.harmonics) / sum(1 / order for order in placed.harmonics)
@@ -91,7 +96,6 @@ class Design:
             integral=proportional * tuning.integral_per_s * step_s,
             shedding=tuning.shedding_pu_per_s * step_s,
             shed_above=tuning.shed_above_pu,
-            reactive=float(keys.reactive is not False),
             ramp=step_s / _SOFT_START_S,
             command_limit=command,
             voltage_limit=tuning.voltage_pu * self.dc_volts / (2**0.5 * 1e3 * self.inverter_kv),

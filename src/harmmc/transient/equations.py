@@ -11,13 +11,12 @@ from harmmc.network.circuit import Capacitance, Resistance, Scales, Series, Shun
 from harmmc.network.topology import Graph
 from harmmc.study import Draw, ElementStates
 from harmmc.sweep.injections import Injections
+from harmmc.transient.control import CURRENT, output_of
 from harmmc.transient.lumping import Ladder, lumped
 from harmmc.transient.plan import Plan, Tap
 from harmmc.transient.stamps import Stamp, stamp_of, winding_stamp
 
 MOST_UNKNOWNS = 2500
-VOLTAGE, CURRENT, MEASURED = range(3)
-"""A filter's outputs: its bus's voltage, the current that it draws, and that of what it compensates."""
 
 
 class Coupling(NamedTuple):
@@ -65,7 +64,7 @@ class Equations(NamedTuple):
 
 
 class Circuits:
-    """What the scenarios of a plan share. Outputs are the watch, three for each filter, then the records."""
+    """What the scenarios of a plan share."""
 
     def __init__(self, plan: Plan, couplings: Sequence[Coupling] | None = None) -> None:
         self.plan, self.space = plan, plan.study.space
@@ -75,9 +74,10 @@ class Circuits:
         self.graphs = [Graph(case) for case in self.space.cases]
         self.ladder = lru_cache(4 * len(self.space.network.elements))(self._ladder)
         self.stamp = lru_cache(4 * len(self.space.network.elements))(lambda ladder, _: stamp_of(ladder))
-        self.taps = [plan.watch]
+        self.taps: list[Tap | None] = [plan.watch]
         for each in plan.filters:
-            self.taps += [Tap(each.bus), Tap(each.bus), Tap(each.bus, each.measured)]
+            self.taps += [Tap(each.bus), None]
+            self.taps += [Tap(each.bus, of) if of else None for of in (each.measured, each.loads)]
         self.taps += plan.records
 
     def _ladder(self, position: int, case: int, load_model: int, *scales: float) -> tuple[Ladder, str] | None:
@@ -90,10 +90,6 @@ class Circuits:
 
     def of(self, scenario: Draw) -> "ScenarioCircuit":
         return ScenarioCircuit(self, scenario)
-
-
-def output_of(filter_number: int, which: int) -> int:
-    return 1 + 3 * filter_number + which
 
 
 class ScenarioCircuit:
@@ -259,6 +255,8 @@ class ScenarioCircuit:
         read, read_rate = np.zeros((2, len(taps), self.size))
         read_sources = np.zeros((len(injected), len(taps)), complex)
         for row, tap in enumerate(taps):
+            if tap is None:
+                continue
             read[row, tap.bus] = not tap.elements
             for k in tap.elements:
                 read_sources[:, row] -= injected[:, k]

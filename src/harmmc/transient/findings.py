@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from harmmc.study.active_filter import POWER_CONTROLS
 from harmmc.study.words import counted, listed
+from harmmc.transient.stability import LEAST_GROWTH_PER_S
 
 _PER_FILTER = ("peak_current_amps", "dc_excursion_pct", "saturated_pct", "saturated_at_end", "inverter_mva")
 _NOTABLE_EXCURSION_PCT = 20.0
@@ -77,34 +79,38 @@ def _of_the_runs(ran: xr.Dataset) -> list[str]:
     else:
         verdict = f"UNSTABLE in {(~stable).sum():,} of {counted(count, 'scenario')} stepped in time"
     if (stable & ~linear).any():
-        verdict += f", but the linear analysis finds {(stable & ~linear).sum():,}{' more' * (not stable.all())} unstable"
+        verdict += f", {'but' if stable.all() else 'and'} the linear analysis finds {(stable & ~linear).sum():,}{' more' * (not stable.all())} unstable"
     lines = [f"{verdict}."]
     if stable.any():
-        change = f"{what} goes from at most {good['before'].values.max():.3g} {units} to at most {_size(good['after'].values.max(), good)} {units}."
+        change = f"{what} goes from at most {good['before'].values.max():.3g} {units} to {_at_most(good['after'].values.max(), good)} {units}."
         lines = [f"{verdict}{': ' if stable.all() else '. In the others, '}{change}"]
     if not stable.all():
         growth, named = _greatest(ran, np.where(stable, np.nan, np.nan_to_num(ran["growth_per_s"].values)))
-        fix = (
-            "Lower the gains or detection_hz"
-            if growth > 1e-3
-            else "The loop is stable for small signals: raise rating_mva, dc_volts or dc_uf"
-        )
+        fix = _remedy(ran, growth)
         lines.append(
             f"Unstable: {_some(ran, ~stable)}; the worst is {named}, growing at {max(growth, 0):.3g} /s. {fix}."
         )
     if (hidden := stable & ~linear).any():
         lines.append(
-            f"The run is too short to show the growth in {_some(ran, hidden)}. Treat them as unstable."
+            f"The run is too short to show the growth, of up to {ran['growth_per_s'].values[hidden].max():.2g} /s, in {_some(ran, hidden)}. Treat them as unstable."
         )
     if stable.any():
         lines += _of_the_stable(good, has_filter)
     return lines
 
 
-def _size(value: float, result: xr.Dataset) -> str:
+def _at_most(value: float, result: xr.Dataset) -> str:
     """Three digits, but none that are below a ten-thousandth of the largest value."""
     digits = 4 - int(np.floor(np.log10(max(float(result["before"].max()), value, 1e-12))))
-    return f"{round(value, digits):.3g}"
+    return f"at most {round(value, digits):.3g}" if round(value, digits) else f"under {10.0**-digits:g}"
+
+
+def _remedy(result: xr.Dataset, growth_per_s: float) -> str:
+    if growth_per_s <= LEAST_GROWTH_PER_S:
+        return "The loop is stable for small signals: raise rating_mva, dc_volts or dc_uf"
+    if np.isin(result["control"].values, POWER_CONTROLS).all():
+        return "Cancelling a linear load's ripple removes its damping: name only sources in compensates, or use voltage-detection"
+    return "Lower the gains or detection_hz"
 
 
 def _of_the_stable(good: xr.Dataset, has_filter: bool) -> list[str]:

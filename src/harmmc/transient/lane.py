@@ -37,7 +37,15 @@ class Lane:
                 self.status = FAILED
         plan, outputs = self.circuit.plan, self.outputs
         filters, orders = len(plan.filters), len(plan.orders)
-        shapes = (0,), (filters, 0), (outputs, 0), (outputs, filters), (outputs, orders), (filters,)
+        shapes = (
+            (0,),
+            (filters, 0),
+            (outputs, 0),
+            (outputs, filters),
+            (outputs, orders),
+            (filters,),
+            (filters,),
+        )
         self.plant = Plant(*map(np.zeros, shapes))  # type: ignore[arg-type]
         return np.zeros(0)
 
@@ -60,8 +68,25 @@ class Lane:
             raise InputError(self._not_passive(), plan.study.path)
         decay, held = found.held_step(plan.timeline.step_rad)
         read, instant = equations.outputs(found.shapes, found.poles), equations.read @ found.instant
-        drive, kept = (found.weights @ inputs).T * held, slice(self.outputs)
-        self.plant = Plant(decay, drive, read[kept], instant[kept], steady.T[kept], 1.0 * equations.running)  # type: ignore[arg-type]
+        stirred, kept = (found.weights @ inputs).T, slice(self.outputs)
+        # An inverter's voltage is a staircase, and samples alias its ripple onto the watched harmonic.
+        # Adding the true response less the sampled one makes the steady measurement exact.
+        turn, step_rad = plan.turns[plan.orders.index(plan.harmonic)], plan.timeline.step_rad
+        ahead = np.exp(1j * turn * step_rad)
+        true = stirred @ (read[0] / (1j * turn - found.poles)) + instant[0]
+        sampled = stirred @ (read[0] * held * ahead / (ahead - decay)) + instant[0]
+        between = true * (ahead - 1) / (1j * turn * step_rad) - sampled
+        self.plant = Plant._make(
+            [
+                decay,
+                stirred * held,
+                read[kept],
+                instant[kept],
+                steady.T[kept],
+                1.0 * equations.running,
+                between,
+            ]
+        )
         self.unfiltered[number] = self._unfiltered(number, steady)
         if not number:
             return np.zeros(0)

@@ -41,7 +41,9 @@ class Placed(NamedTuple):
     element: int | None
     harmonics: tuple[int, ...]
     measured: tuple[int, ...]
-    """The elements that a p-q control compensates."""
+    """The elements whose ripple a p-q control cancels."""
+    loads: tuple[int, ...]
+    """Those whose mean reactive power it supplies."""
 
 
 @dataclass(frozen=True)
@@ -189,12 +191,17 @@ def _placed(
             raise InputError(f'"{keys.element}" has no impedance in this study. Name another element.')
         if keys.in_series and any(other.keys.in_series and other.element == element for other in earlier):
             raise InputError(f'another active filter is in series with "{keys.element}". Keep one.')
-    harmonics, measured = keys.harmonics or (watched,), []
-    if keys.law in POWER_CONTROLS:
-        found = [int(h) for h in injected if h % 1 == 0 and h <= _HIGHEST_DEFAULT_HARMONIC]
-        harmonics = keys.harmonics or tuple(sorted({watched, *found}))
-        measured = _measured(network, keys, bus)
-    return Placed(keys, bus, element, harmonics, tuple(measured))
+    if keys.law not in POWER_CONTROLS:
+        return Placed(keys, bus, element, keys.harmonics or (watched,), (), ())
+    found = [int(h) for h in injected if h % 1 == 0 and h <= _HIGHEST_DEFAULT_HARMONIC]
+    harmonics, loads = (
+        keys.harmonics or tuple(sorted({watched, *found})),
+        tuple(_measured(network, keys, bus)),
+    )
+    # Cancelling a linear load's ripple takes its damping from the grid, so that is done only on request.
+    sources = tuple(k for k in loads if isinstance(network.elements[k], Source))
+    measured = loads if keys.compensates or not sources else sources
+    return Placed(keys, bus, element, harmonics, measured, () if keys.reactive is False else loads)
 
 
 def _measured(network: Network, keys: ActiveFilter, bus: int) -> list[int]:

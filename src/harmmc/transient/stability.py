@@ -12,8 +12,19 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from harmmc.study.active_filter import POWER_CONTROLS
-from harmmc.transient.control import Gains, Kind, Sensed, control, locked
+from harmmc.transient.control import (
+    CURRENT,
+    LOADS,
+    SENSORS,
+    VOLTAGE,
+    Gains,
+    Kind,
+    Sensed,
+    control,
+    locked,
+    output_of,
+)
+from harmmc.transient.design import Design
 from harmmc.transient.stepping import Plant
 
 LEAST_GROWTH_PER_S = 1e-3
@@ -36,7 +47,7 @@ def _unpacked(vector: Any, like: Any) -> Any:
 
 @partial(jax.jit, static_argnums=0)
 def _jacobian(kind: Kind, gains: Gains, outputs: Any, voltage: Any) -> Any:
-    """(inverter voltage, next memory) by (three outputs, last inverter voltage, memory), as real numbers."""
+    """(inverter voltage, next memory) by (sensors, last inverter voltage, memory), as real numbers."""
     back, sensed = gains.advance[0].conj(), Sensed(*outputs)
     memory = locked(kind, sensed, (sensed, *[Sensed(*(0 * outputs))] * len(kind.turns)))
     memory = memory._replace(enabled=memory.energy, last_current=sensed.current * back)
@@ -55,18 +66,24 @@ def _as_real(matrix: np.ndarray) -> np.ndarray:
 
 
 class LinearAnalysis:
-    def __init__(self, kinds: Sequence[Kind], gains: Sequence[Gains], step_s: float) -> None:
-        self._kinds, self._step_s = kinds, step_s
-        self._gains = [each._replace(command_limit=_NO_LIMIT, voltage_limit=_NO_LIMIT) for each in gains]
+    def __init__(self, designs: Sequence[Design]) -> None:
+        self._designs, self._kinds = designs, [each.kind for each in designs]
+        self._gains = [
+            each.gains._replace(command_limit=_NO_LIMIT, voltage_limit=_NO_LIMIT) for each in designs
+        ]
 
     def growth_per_s(self, plant: Plant) -> float:
         """The greatest real part of any eigenvalue. Use it inside `jax.enable_x64(True)`."""
-        return float(np.log(abs(np.linalg.eigvals(self.matrix(plant))).max()) / self._step_s)
+        matrix = self.matrix(plant)
+        # Memories that a control does not use never change, and would hide how fast the others decay.
+        used = np.flatnonzero((matrix != np.eye(len(matrix))).any(axis=1))
+        values = np.linalg.eigvals(matrix[np.ix_(used, used)])
+        return float(np.log(abs(values).max()) / self._designs[0].plan.timeline.step_s)
 
     def matrix(self, plant: Plant) -> np.ndarray:
         """One step, over the modes that the filters can see and stir, their last voltages and their memories."""
         running = np.flatnonzero(plant.running)
-        rows = (1 + 3 * running[:, None] + np.arange(3)).ravel()
+        rows = output_of(running[:, None], np.arange(SENSORS)).ravel()
         decay, drive, read = (
             np.asarray(plant.decay),
             np.asarray(plant.drive)[running],
@@ -76,7 +93,9 @@ class LinearAnalysis:
         response = read @ (drive / (1 / back - decay)).T + instant * back
         outputs, voltages = self._operating_point(running, np.asarray(plant.steady)[rows, 0], response)
 
-        ohms = np.array([[1, *[self._gains[k].current_gain] * 2] for k in running], float).reshape(-1, 1)
+        ohms = np.array(
+            [[1, *[self._gains[k].current_gain] * (SENSORS - 1)] for k in running], float
+        ).reshape(-1, 1)
         coupling = abs(drive).max(axis=0) * abs(read * ohms).max(axis=0)
         kept = coupling > _NEGLIGIBLE * np.maximum(1 - abs(decay), 1e-9)
         sensing = _as_real(np.c_[read[:, kept], instant])
@@ -85,16 +104,16 @@ class LinearAnalysis:
             np.asarray(_jacobian(self._kinds[k], self._gains[k], outputs[n], voltages[n]))
             for n, k in enumerate(running)
         ]
-        network = first = len(driving)
+        network, first, sensed = len(driving), len(driving), 2 * SENSORS
         size = network + sum(len(jacobian) - 2 for jacobian in jacobians)
         matrix = np.zeros((size, size))
         matrix[: 2 * kept.sum(), : 2 * kept.sum()] = _as_real(np.diag(back * decay[kept]))
         for n, jacobian in enumerate(jacobians):
             own, applied = slice(first, first + len(jacobian) - 2), 2 * (kept.sum() + n)
             by_state = np.zeros((len(jacobian), size))
-            by_state[:, :network] = jacobian[:, :6] @ sensing[6 * n : 6 * n + 6]
-            by_state[:, applied : applied + 2] += jacobian[:, 6:8]
-            by_state[:, own] = jacobian[:, 8:]
+            by_state[:, :network] = jacobian[:, :sensed] @ sensing[sensed * n : sensed * (n + 1)]
+            by_state[:, applied : applied + 2] += jacobian[:, sensed : sensed + 2]
+            by_state[:, own] = jacobian[:, sensed + 2 :]
             matrix[:network] += driving[:, 2 * n : 2 * n + 2] @ by_state[:2]
             matrix[own], first = by_state[2:], own.stop
         return matrix
@@ -102,16 +121,14 @@ class LinearAnalysis:
     def _operating_point(
         self, running: np.ndarray, steady: np.ndarray, response: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Outputs (filter, 3) and inverter voltages: none in series, and on a bus only reactive current."""
+        """Outputs (filter, sensor) and inverter voltages: none in series, and on a bus only reactive current."""
         kinds = [self._kinds[k] for k in running]
         shunts = np.flatnonzero([not kind.in_series for kind in kinds])
-        reactive = np.array(
-            [(self._kinds[k].law in POWER_CONTROLS) * self._gains[k].reactive for k in running]
-        )
+        currents = SENSORS * shunts + CURRENT
         voltages, drawn = np.zeros((2, len(running)), complex)
         for _ in range(4):
-            through = response[3 * shunts + 1][:, shunts]
-            voltages[shunts] = np.linalg.solve(through, drawn[shunts] - steady[3 * shunts + 1])
-            outputs = (steady + response @ voltages).reshape(-1, 3)
-            drawn = -1j * reactive * (outputs[:, 2] / outputs[:, 0]).imag * outputs[:, 0]
+            through = response[currents][:, shunts]
+            voltages[shunts] = np.linalg.solve(through, drawn[shunts] - steady[currents])
+            outputs = (steady + response @ voltages).reshape(-1, SENSORS)
+            drawn = -1j * (outputs[:, LOADS] / outputs[:, VOLTAGE]).imag * outputs[:, VOLTAGE]
         return outputs, voltages

@@ -15,7 +15,7 @@ from jax.experimental.xla_metadata import set_xla_metadata
 from jaxtyping import Array, Complex, Float
 
 from harmmc.engine.devices import Devices
-from harmmc.transient.control import Gains, Kind, Memory, Sensed, control, squared
+from harmmc.transient.control import SENSORS, Gains, Kind, Memory, Sensed, control, output_of, squared
 from harmmc.transient.pwm import switched
 
 
@@ -28,6 +28,8 @@ class Plant(NamedTuple):
     instant: Float[Array, "output filter"]
     steady: Complex[Array, "output order"]
     running: Float[Array, " filter"]
+    between: Complex[Array, " filter"]
+    """What each inverter adds to the watched harmonic between the samples."""
 
 
 class State(NamedTuple):
@@ -92,7 +94,7 @@ def _step(
 
     modes, applied, memories, tallies = plant.decay * state.modes, [], [], []
     for k, (kind, gains, tally) in enumerate(zip(layout.kinds, constants.gains, span.tallies, strict=True)):
-        sensed, on = Sensed(*(output(1 + 3 * k + which) for which in range(3))), plant.running[k]
+        sensed, on = Sensed(*(output(output_of(k, n)) for n in range(SENSORS))), plant.running[k]
         memory, voltage, cut = control(kind, gains, state.memories[k], sensed, state.applied[k], on)
         current = on * squared(sensed.current)
         tallies.append(
@@ -118,7 +120,8 @@ def _step(
     if layout.recorded_steps:
         signals = [*map(output, range(len(plant.read))), *applied, *(memory.energy for memory in memories)]
         waveforms = lax.dynamic_update_index_in_dim(waveforms, jnp.stack(signals), number, 0)
-    harmonic = span.harmonic + output(0) * clock.sources[layout.watched].conj()
+    watched = output(0) + sum(plant.between[k] * last for k, last in enumerate(state.applied))
+    harmonic = span.harmonic + watched * clock.sources[layout.watched].conj()
     return State(modes, tuple(applied), tuple(memories)), Span(harmonic, tuple(tallies), waveforms)
 
 

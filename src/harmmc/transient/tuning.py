@@ -3,16 +3,20 @@
 import math
 from typing import NamedTuple
 
+import jax
 import numpy as np
 
 from harmmc.errors import InputError
 from harmmc.study.active_filter import POWER_CONTROLS
 from harmmc.sweep.solver import chunk_size
-from harmmc.transient.design import Tuning
-from harmmc.transient.equations import Circuits, output_of
+from harmmc.transient.control import LOADS, output_of
+from harmmc.transient.design import Design, Tuning
+from harmmc.transient.equations import Circuits
+from harmmc.transient.lane import RAN, Lane
 from harmmc.transient.plan import Placed, Plan
 from harmmc.transient.screening import Screen, largest_first
 from harmmc.transient.selection import sample
+from harmmc.transient.stability import LEAST_GROWTH_PER_S, LinearAnalysis
 
 MARGIN = 1.25
 SCREENED, _EXAMINED = 4096, 32
@@ -21,6 +25,7 @@ _INTEGRAL_SHARE = 0.6
 """Of the detection's corner. Below 1 the filter is a passive load near its harmonic, whatever the grid's angle."""
 _SHARPENING, _BLOCKING = 0.8, 4.0
 _SHEDDING_PER_S = 30.0
+_SLOWINGS = [0.5**k for k in range(8)]
 _LEAST_NEED_PU = 1e-9
 
 
@@ -30,6 +35,7 @@ class Seen(NamedTuple):
     voltage: np.ndarray
     current: np.ndarray
     measured: np.ndarray
+    loads: np.ndarray
     voltage_response: np.ndarray
     """The fall of the bus voltage for a unit command: on a bus, the impedance."""
     current_response: np.ndarray
@@ -41,8 +47,8 @@ class Seen(NamedTuple):
 def tune(plan: Plan) -> list[Tuning]:
     if not plan.filters:
         return []
-    tunings = []
-    for placed, seen in zip(plan.filters, _examine(plan, _telling_scenarios(plan)), strict=True):
+    tunings, numbers = [], _telling_scenarios(plan)
+    for placed, seen in zip(plan.filters, _examine(plan, numbers), strict=True):
         try:
             if not len(seen.voltage):
                 raise InputError("its bus is dead, or its element is out, in every scenario. Check both.")
@@ -51,6 +57,45 @@ def tune(plan: Plan) -> list[Tuning]:
             raise InputError(
                 error.problem, plan.study.path, f'[[active_filter]] "{placed.keys.label}"'
             ) from None
+    return _slowed_until_stable(plan, tunings, numbers)
+
+
+def _slowed_until_stable(plan: Plan, tunings: list[Tuning], numbers: np.ndarray) -> list[Tuning]:
+    """Voltage detection in series is no passive load, so its default gains are put to the linear analysis.
+
+    If no gains are stable, the fastest are kept, and the runs report it.
+    """
+    free = [
+        keys.in_series and keys.law == "voltage-detection" and not keys.gain_pu
+        for keys in (placed.keys for placed in plan.filters)
+    ]
+    if not any(free):
+        return tunings
+    couplings = [Design(plan, *pair).coupling for pair in zip(plan.filters, tunings, strict=True)]
+    circuits, plants = Circuits(plan, couplings), []
+    for number in numbers:
+        draw = plan.study.space.draw([number])
+        lane = Lane(circuits.of(draw), draw, len(circuits.taps))
+        modes = np.zeros(0)
+        for stage in range(len(plan.timeline.stages)):
+            modes = lane.enter(stage, modes, np.zeros(len(free)))
+            plants += [lane.plant] * bool(lane.status == RAN and lane.plant.running.any())
+    for factor in _SLOWINGS:
+        tried = [
+            each._replace(proportional=tuple(factor * g for g in each.proportional), slowed=True)
+            if is_free and factor < 1
+            else each
+            for each, is_free in zip(tunings, free, strict=True)
+        ]
+        # Stable at twice the gain too, so that scenarios not examined have a margin.
+        doubled = [
+            each._replace(proportional=tuple((1 + is_free) * g for g in each.proportional))
+            for each, is_free in zip(tried, free, strict=True)
+        ]
+        analysis = LinearAnalysis([Design(plan, *pair) for pair in zip(plan.filters, doubled, strict=True)])
+        with jax.enable_x64(True):
+            if all(analysis.growth_per_s(plant) <= LEAST_GROWTH_PER_S for plant in plants):
+                return tried
     return tunings
 
 
@@ -101,9 +146,11 @@ def _examine(plan: Plan, numbers: np.ndarray) -> list[Seen]:
                     pi = circuit.ladders[placed.element][0].section.pi(np.array(plan.orders))
                     own = (pi.series + pi.at_from) * circuit.gains[stage, placed.element]
                 if not circuit.dead[stage, placed.bus] and (own.any() or not placed.keys.in_series):
-                    three = outputs[:, output_of(k, 0) : output_of(k + 1, 0)]
-                    rows[k].append([*three[..., 0].T, *three[..., 1 + k].T, own])
-    return [Seen(*np.reshape(each, (-1, 7, len(plan.orders))).swapaxes(0, 1)) for each in rows]
+                    sensed = outputs[:, output_of(k, 0) : output_of(k + 1, 0)]
+                    rows[k].append([*sensed[..., 0].T, *sensed[:, :LOADS, 1 + k].T, own])
+    return [
+        Seen(*np.reshape(each, (-1, len(Seen._fields), len(plan.orders))).swapaxes(0, 1)) for each in rows
+    ]
 
 
 def _rated(placed: Placed, plan: Plan, needed_pu: float, other_pu: float) -> float:
@@ -145,10 +192,10 @@ def _detection_gains(plan: Plan, placed: Placed, response: np.ndarray) -> tuple[
 def _on_the_bus(plan: Plan, placed: Placed, seen: Seen) -> Tuning:
     own = [plan.orders.index(order) for order in placed.harmonics]
     if placed.keys.law in POWER_CONTROLS:
-        reactive = (seen.measured[:, 0] * seen.voltage[:, 0].conj()).imag / abs(seen.voltage[:, 0])
+        reactive = (seen.loads[:, 0] * seen.voltage[:, 0].conj()).imag / abs(seen.voltage[:, 0])
         # Once the filter supplies it, the measured current i moves to i / (1 − the share of it that returns).
         harmonics = abs(seen.measured / (1 - seen.measured_response))[:, 1:].sum(axis=1)
-        needed = float((harmonics + abs(reactive) * (placed.keys.reactive is not False)).max())
+        needed = float((harmonics + abs(reactive)).max())
         return Tuning(1.0, _rated(placed, plan, needed, 1.0), (0j,) * len(own), needed_pu=needed)
     needed = float(abs(seen.voltage / seen.voltage_response)[:, own].sum(axis=1).max())
     gains = _detection_gains(plan, placed, seen.voltage_response[:, own])

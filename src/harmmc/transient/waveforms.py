@@ -6,7 +6,7 @@ import xarray as xr
 from harmmc.errors import InputError
 from harmmc.network.topology import Graph
 from harmmc.transient.batch import Simulator
-from harmmc.transient.equations import CURRENT, VOLTAGE, output_of
+from harmmc.transient.control import CURRENT, VOLTAGE, output_of
 from harmmc.transient.lane import RAN
 from harmmc.transient.plan import Plan, Tap
 from harmmc.transient.pwm import phases
