@@ -6,7 +6,7 @@ from explained_studies import feeder, feeder_space, made_up, whole
 
 from harmmc import load_study
 from harmmc.assessment import causes as module
-from harmmc.assessment.causes import Causes, cause_words
+from harmmc.assessment.causes import Causes, cause_words, leading_states
 from harmmc.assessment.causes_sample import conditional_risks, first_scenarios
 from harmmc.assessment.causes_states import percent
 from harmmc.engine.devices import Devices
@@ -81,6 +81,13 @@ def test_cost_is_bounded_and_noise_names_no_cause(monkeypatch):
     assert "first 300 scenarios and are followed at the 1 bus" in causes.assumptions()[0]
     assert cause_words(result, "plant", 7).startswith("A out (risk 100 %")
     assert cause_words(result, "plant", 7).count("risk") == 1
+
+
+def test_a_cause_must_make_a_difference_and_each_load_model_is_its_own():
+    factor = np.array(["load model"] * 3 + ["outage"] * 2 + ["C1"] * 3)
+    risk = np.array([0, 0.9, 0.9, 0.63, 0.57, 0.2, 0.75, 0.85])
+    share = np.array([1 / 3] * 3 + [0.5] * 2 + [1 / 3] * 3)
+    assert leading_states(factor, risk, share, 0.6) == [1, 2, 7]
 
 
 def test_nothing_varies():

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from harmmc.assessment import rules
 from harmmc.assessment.causes_sample import first_scenarios
 from harmmc.assessment.rules import effect, find_rules
+from harmmc.assessment.rules_elsewhere import worsened
 from harmmc.assessment.rules_terms import Clause, Rule, any_out, conditions, restrictions
 
 SPACE = feeder_space()
@@ -83,3 +84,14 @@ def test_a_rule_on_a_continuous_load_level_from_a_thinned_sample(monkeypatch):
     best = find_rules(space, made_up(draw, hit), 0.8)[-1]
     assert best.rule.words == "keep C1 below 2 steps while the load is at most 60 %"
     assert best.forbids == pytest.approx(0.3 * 2 / 7, abs=0.003)
+
+
+def test_a_rise_elsewhere_must_stand_out_of_the_noise():
+    random = np.random.default_rng(0)
+    allowed = random.random(2048) < 0.5
+    hits = 1.0 * (random.random((500, 2048)) < 0.3)
+    hits[7] = random.random(2048) < np.where(allowed, 0.5, 0.1)
+    hits[8] = np.nan
+    before, after = worsened(hits, np.ones(2048), 2.0 * allowed, is_exact=False)
+    assert np.flatnonzero(after > 0).tolist() == [7]
+    assert (before[7], after[7]) == pytest.approx((hits[7].mean(), hits[7, allowed].mean()))

@@ -47,16 +47,30 @@ def test_a_resonance_agrees_with_the_run_and_its_rule_with_the_closed_form(folde
     result = harmmc.explain(folder, bus="PLANT", harmonic="5", risk="Resonance")
     hit = plant_amplification(SPACE, ALL, 5) > 3
     assert result.risk == pytest.approx(ALL.weight[hit].sum())
-    assert result.rule.values[0] == "keep C1 away from 1 to 2 steps" or True
-    print(*result.findings, result.rule_risk, sep="\n")
-    slope = (
-        -5j
-        * plant_impedance(SPACE, ALL, result.mode_order.item())[result.scenario]
-        / 5
-        * result.mode_order.item()
+    assert result.rule.values[-1] == "keep C1 below 2 steps"
+    allowed = ALL.steps[0] < 2
+
+    def risk(harmonic, among):
+        return np.average(plant_amplification(SPACE, ALL, harmonic)[among] > 3, weights=ALL.weight[among])
+
+    assert result.rule_risk[-1] == pytest.approx(risk(5, allowed))
+    assert result.rule_forbids[-1] == pytest.approx(0.3)
+    moved = result.isel(elsewhere=result.elsewhere_bus == "plant")
+    rises = {h: risk(h, allowed) - risk(h, ALL.weight > 0) for h in (5, 6, 7)}
+    found = dict(
+        zip(
+            moved.elsewhere_harmonic.values,
+            (moved.elsewhere_after - moved.elsewhere_before).values,
+            strict=True,
+        )
     )
-    step = 0.1 * ALL.steps[0, result.scenario]
-    assert result.sensitivity.sel(parameter="C1 capacitance").item() == pytest.approx(slope * step, rel=1e-6)
+    assert {h: found.get(str(h), 0) for h in rises} == pytest.approx(
+        {h: rise * (rise > 0.01) for h, rise in rises.items()}
+    )
+    assert any(line.startswith("But that rule raises the risk at bus") for line in result.findings)
+    order, step = result.mode_order.item(), 0.1 * ALL.steps[0, result.scenario]
+    slope = -1j * order * step * plant_impedance(SPACE, ALL, order)[result.scenario]
+    assert result.sensitivity.sel(parameter="C1 capacitance").item() == pytest.approx(slope, rel=1e-6)
 
 
 def test_scenarios_in_which_the_bus_is_dead_are_left_out(folder):

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 
-from harmmc.assessment.causes_states import FactorStates, percent
+from harmmc.assessment.causes_states import OUTAGE, FactorStates, percent
 from harmmc.assessment.measures import Variables, variable
 from harmmc.assessment.risk import by_interest
 from harmmc.study import Draw, Study
@@ -19,8 +19,11 @@ MOST_SAMPLES = 2**15
 """Of a sampled space only the first so many count: a larger run pays nothing more for its causes."""
 MOST_VALUES = 2**20
 """Cells times states. Past it, only the buses nearest to what varies are followed."""
-MOST_CELLS_SAVED = 256
-_LEAST_CONTRAST = 1.25
+MOST_CELLS_SAVED = 4096
+_MOST_VALUES_SAVED = 2**18
+_LEAST_RATIO, _LEAST_EXCESS = 1.25, 0.1
+"""A state is a cause if it raises the risk by either."""
+_UNORDERED = (OUTAGE, "load model", "case")
 
 
 class Causes:
@@ -77,7 +80,8 @@ class Causes:
         risk = hit / np.where(counted > 0, counted, np.nan)
         overall = np.round(risk[-1], 9)
         cells = np.flatnonzero((overall > 0) & (overall < 1))
-        cells = cells[np.argsort(-overall[cells], kind="stable")][:MOST_CELLS_SAVED]
+        most = min(MOST_CELLS_SAVED, max(256, _MOST_VALUES_SAVED // len(risk)))
+        cells = cells[np.argsort(-overall[cells], kind="stable")][:most]
         if not len(cells) or not len(self._states.label):
             return {}
         harmonic, row = np.divmod(cells, len(self._rows))
@@ -109,19 +113,21 @@ class Causes:
 def leading_states(
     factor: np.ndarray, risk: np.ndarray, share: np.ndarray, overall: float, samples: float | None = None
 ) -> list[int]:
-    """States that raise the risk, by the variance that each explains alone; one a factor, but for outages.
+    """States that raise the risk, by the variance that each explains alone.
 
+    Of a factor with steps or levels only the first counts, since its neighbours tell the same.
     With `samples`, only those whose excess stands out of the noise of so many states tried.
     """
-    raises = (share > 0) & (share < 1) & (risk > overall * (1 + 1e-9))
-    if samples is not None:
-        low, _ = probability_interval(risk, np.round(share * samples), 1 - 0.05 / max(1, len(risk)))
-        raises &= low > overall
-    found = np.flatnonzero(raises)
+    otherwise = risk_otherwise(risk, share, overall)
+    stands_out = risk > np.minimum(_LEAST_RATIO * otherwise, otherwise + _LEAST_EXCESS)
+    found = np.flatnonzero((share > 0) & stands_out)
+    if samples is not None and len(found):
+        low, _ = probability_interval(risk[found], np.round(share[found] * samples), 1 - 0.05 / len(risk))
+        found = found[low > overall]
     explained = share[found] / (1 - share[found]) * (risk[found] - overall) ** 2
     first_of: dict[object, int] = {}
     for state in found[np.argsort(-np.round(explained, 12), kind="stable")].tolist():
-        first_of.setdefault(state if factor[state] == "outage" else factor[state], state)
+        first_of.setdefault(state if factor[state] in _UNORDERED else factor[state], state)
     return list(first_of.values())
 
 
@@ -145,6 +151,5 @@ def cause_words(result: xr.Dataset, bus: str, harmonic: int, name: str = "cause"
         [
             f"{label[k]} (risk {percent(risk[k])}, else {percent(otherwise[k])})"
             for k in leading_states(result[f"{name}_factor"].values, risk, share, overall, samples)
-            if risk[k] > _LEAST_CONTRAST * otherwise[k] or risk[k] > otherwise[k] + 0.1
         ][:most]
     )

@@ -20,6 +20,7 @@ from harmmc.assessment.limits import limit_assumptions
 from harmmc.assessment.measures import Odds, variable
 from harmmc.assessment.modes_scenario import scenario_analysis
 from harmmc.assessment.rules import effect, find_rules
+from harmmc.assessment.rules_elsewhere import rule_elsewhere
 from harmmc.assessment.rules_terms import restrictions
 from harmmc.assessment.search import Found, search_worst
 from harmmc.assessment.sensitivity import MOST_FACTORS, indices_by_sampling, indices_of_all
@@ -114,7 +115,8 @@ class Explanation:
             return indices_of_all(self.space, self.sample)
         return indices_by_sampling(self.space, self.sample, self.solve, self._count_for_indices)
 
-    def _rules(self, target: float) -> xr.Dataset:
+    def _rules(self, target: float) -> tuple[xr.Dataset, list[str]]:
+        """With what they assume."""
         effects, judge = find_rules(self.space, self.sample, target), self.sample
         if effects and not self.is_exact:
             judge = self._solved(self.space.from_unit(fresh_points(self.space, self._fresh_count)))
@@ -127,7 +129,15 @@ class Explanation:
             "rule_worst": variable(["rule"], worst, self._units, "greatest value among the states allowed"),
             "risk_without_rule": variable([], judge.risk, "1", "risk in the scenarios that judged the rules"),
         }
-        return xr.Dataset(variables, {"rule": np.array([each.rule.words for each in effects], str)})
+        found = xr.Dataset(variables, {"rule": np.array([each.rule.words for each in effects], str)})
+        if not effects:
+            return found, []
+        elsewhere, checked = rule_elsewhere(self.study, self.cell, effects[-1].rule)
+        fresh = f" Rules are judged on {self._fresh_count:,} fresh scenarios." * (not self.is_exact)
+        return found.merge(elsewhere), [
+            f"Under a rule, a switch takes its allowed steps in their usual proportions.{fresh}",
+            f"The rule is not checked for voltage or reactive power. {checked}",
+        ]
 
     def dataset(self, found: Found, target: float) -> xr.Dataset:
         cell, sample = self.cell, self.sample
@@ -143,11 +153,12 @@ class Explanation:
             "limit": variable([], sample.limit, units, f"limit of the {what}"),
             "value": variable([], found.value, units, f"{what} in the scenario"),
         }
+        rules, rules_assume = self._rules(target)
         parts = [
             xr.Dataset(variables),
             conditional_risks(self.space, sample, self.confidence),
             self._indices(),
-            self._rules(target),
+            rules,
             scenario_analysis(self.study, cell, found.draw),
         ]
         result = xr.merge(parts, combine_attrs="override")
@@ -164,10 +175,10 @@ class Explanation:
             confidence=self.study.sampling.confidence,
             target=target,
             controls=len({each.switch for each in restrictions(self.space)}),
-            assumptions=[*self.study.assumptions(), *self.choice.notes, *self._assumptions(result)],
+            assumptions=[*self.study.assumptions(), *self.choice.notes, *self._assumptions(), *rules_assume],
         )
 
-    def _assumptions(self, result: xr.Dataset) -> Iterator[str]:
+    def _assumptions(self) -> Iterator[str]:
         sample, gauge = self.sample, self.gauge
         if self.cell.kind == "resonance":
             near = gauge.solver.orders[gauge.solver.orders != 1]
@@ -182,8 +193,9 @@ class Explanation:
         if self.is_exact:
             yield "Risks, indices and the effects of rules are exact: every scenario was solved."
         else:
+            some = f"{sample.draw.size:,} of " * (sample.draw.size < self._count)
             yield (
-                f"Risks rest on {sample.draw.size:,} of the study's {counted(self._count, 'scenario')}, "
+                f"Risks rest on {some}the study's {counted(self._count, 'scenario')}, "
                 f"and indices on {self._count_for_indices:,} pairs for each factor. Intervals and ± are at "
                 f"{100 * self.study.sampling.confidence:g} %, for independent draws."
             )
@@ -191,12 +203,6 @@ class Explanation:
             yield (
                 f"The bus is dead or has no solution in {counted(left_out, 'scenario')}. They are left out "
                 "of the risks, and take the mean in the indices."
-            )
-        if result.sizes["rule"]:
-            fresh = f" Rules are judged on {self._fresh_count:,} fresh scenarios." * (not self.is_exact)
-            yield (
-                "Under a rule, a switch takes its allowed steps in their usual proportions. Other buses and "
-                f"harmonics, voltage and reactive power are not checked.{fresh}"
             )
         yield gauge.solver.summary + f" Redone with pivoting: {counted(gauge.redone, 'solve')}." * bool(
             gauge.redone

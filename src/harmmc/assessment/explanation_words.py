@@ -9,6 +9,7 @@ import xarray as xr
 from harmmc.assessment.causes import leading_states
 from harmmc.assessment.causes_states import percent
 from harmmc.assessment.rules import LEAST_GAIN, MOST_TERMS
+from harmmc.assessment.rules_elsewhere import LEAST_RISE
 from harmmc.study.words import counted
 
 _ROWS = 5
@@ -76,6 +77,8 @@ def risk_findings(result: xr.Dataset) -> Iterator[str]:
     yield from _causes(result)
     if risk > 0:
         yield _rule(result)
+    if "elsewhere" in result.dims:
+        yield _rule_elsewhere(result)
 
 
 def _causes(result: xr.Dataset) -> Iterator[str]:
@@ -113,6 +116,20 @@ def _rule(result: xr.Dataset) -> str:
         return f"No short rule removes most of the risk. The best found, to {words}, {outcome}."
     short = f" (short of the {percent(result.target)} sought)" * (removes < result.target - 1e-9)
     return f"Rule: {words}. It removes {percent(removes)} of the risk{short}, {outcome}."
+
+
+def _rule_elsewhere(result: xr.Dataset) -> str:
+    if not (count := result.sizes["elsewhere"]):
+        return (
+            f"No other risk that was checked clearly rises under it by more than {100 * LEAST_RISE:g} point."
+        )
+    top = result.isel(elsewhere=0)
+    where = place_words(top.elsewhere_bus.item(), top.elsewhere_harmonic.item())
+    others = f", and at {counted(count - 1, 'other place')} by less" * (count > 1)
+    return (
+        f"But that rule raises the risk at {where} from {percent(top.elsewhere_before.item())} to "
+        f"{percent(top.elsewhere_after.item())}{others}."
+    )
 
 
 def scenario_findings(result: xr.Dataset, role: str) -> Iterator[str]:
@@ -182,7 +199,7 @@ def tables(result: xr.Dataset) -> dict[str, pd.DataFrame]:
             "worst left": [value_words(result, each) for each in result.rule_worst.values],
             "forbids": list(map(percent, result.rule_forbids.values)),
         },
-        f"Sensitivity of Z at order {result.mode_order.item():g} in the scenario, per 1 % more": {
+        f"Sensitivity of Z at order {result.mode_order.item():g} in the scenario: slopes per 1 % more": {
             "parameter": slopes.parameter.values,
             "size": [f"{each.real:+.2f} %" for each in slopes.values],
             "angle": [f"{np.degrees(each.imag / 100):+.2f}°" for each in slopes.values],

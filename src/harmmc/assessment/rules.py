@@ -179,7 +179,7 @@ def find_rules(space: ScenarioSpace, sample: Sample, target: float) -> list[Effe
     bases = [Rule()]
     for length in range(1, MOST_TERMS + 1):
         for rule in (rule for base in bases for rule in shortlister.extensions(base)):
-            if rule.words not in tried:
+            if rule.words not in tried and _avoids_hits(rule, sample):
                 tried[rule.words] = effect(rule, sample)
         peers = [each for each in tried.values() if each.rule.length == length and each.trials]
         peers.sort(key=lambda each: (-each.removed, each.forbids))
@@ -189,6 +189,12 @@ def find_rules(space: ScenarioSpace, sample: Sample, target: float) -> list[Effe
         if best and _is_better(best, chosen[-1] if chosen else None, target):
             chosen.append(best)
     return chosen
+
+
+def _avoids_hits(rule: Rule, sample: Sample) -> bool:
+    """Keeping the bus alive more often lowers its risk without avoiding a single hit."""
+    hits = sample.draw.take(sample.hit)
+    return bool(hits.weight @ rule.obeyed(hits) < (1 - 1e-9) * hits.weight.sum())
 
 
 def _is_better(longer: Effect, shorter: Effect | None, target: float) -> bool:

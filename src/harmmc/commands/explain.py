@@ -16,7 +16,6 @@ from harmmc.assessment.causes_states import percent
 from harmmc.assessment.explanation import Explanation
 from harmmc.assessment.explanation_words import place_words, risk_findings, scenario_findings, value_words
 from harmmc.assessment.search import Found
-from harmmc.engine.devices import use_every_core
 from harmmc.errors import InputError, located
 from harmmc.study import Study, load_study
 from harmmc.study.words import counted
@@ -50,7 +49,6 @@ def explain(
     """
     _check_options(scenario, search, samples, target)
     study_file, figure_file = _free(write_study, (".toml",), force), _free(figure, (".png", ".svg"), force)
-    use_every_core()
     study, run, where = _opened(source)
     count = study.space.count if run is None else int(run.attrs["scenarios"])
     with located(where):
