@@ -1,5 +1,7 @@
 """The page in headless Chromium. `opened` also fails on any console message or request."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -62,6 +64,19 @@ def test_the_envelope_is_drawn_where_the_axes_say(opened, feeder, result, names)
     read = np.exp(np.polyval(np.polyfit(heights, np.log(ohms), 1), y))
     assert read == pytest.approx(result.impedance_max.sel(bus=names[1]).values * 88**2 / 100, rel=0.005)
     assert np.all(np.diff(x) > 0)
+
+
+def test_each_injected_harmonic_and_the_thd_stand_against_their_limits(opened, feeder, result, names):
+    page, at = opened(feeder), result.sel(bus=names[1])
+    cell(page, 1, 3).click()
+
+    def heights(style):
+        marks = page.locator(f"#distortion .{style}").all()[:3]
+        return np.array([float(re.match(r"M\S+ ([\d.]+)", mark.get_attribute("d"))[1]) for mark in marks])
+
+    ground, limits = heights("bar"), np.array([1.5, 1.5, 2.5])
+    worst = (ground - heights("peak")) / (ground - heights("limit")) * limits
+    assert worst == pytest.approx([*at.voltage_max.sel(harmonic=[5, 7]).values, at.thd_max.item()], rel=1e-5)
 
 
 def test_the_keyboard_reaches_the_map_and_stops_at_its_edges(opened, feeder, names):

@@ -1,11 +1,13 @@
 import base64
 import html
+import re
 import shutil
 from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 from harmmc.cli import main
 from harmmc.commands.report import report
@@ -13,6 +15,7 @@ from harmmc.errors import InputError
 from harmmc.report.page import write_report
 from harmmc.report.page_cells import cell_data
 from harmmc.report.page_figures import embedded_figures
+from harmmc.report.page_record import record_view
 from harmmc.report.page_tables import table_view
 from harmmc.report.style import new_figure
 
@@ -22,7 +25,7 @@ def unpacked(data, name):
 
 
 def test_the_page_goes_from_the_verdict_to_the_command(feeder, result):
-    text = html.unescape((feeder / "report.html").read_text("utf-8"))
+    text = html.unescape(re.sub("</?strong>", "", (feeder / "report.html").read_text("utf-8")))
     parts = [result.findings[0], 'id="risk-map"', 'id="network"', *result.assumptions]
     parts += ["Sampling error", "Dead buses", "Failed solves", result.command_line]
     places = [text.index(part) for part in parts]
@@ -33,10 +36,33 @@ def test_the_page_goes_from_the_verdict_to_the_command(feeder, result):
 def test_a_sample_gives_its_error_and_a_warning_joins_the_verdict(result, study, saved):
     findings = ["The lead.", "Long. " * 200, "Warning: coarse."]
     sampled = result.assign_attrs(sampling="sobol", widest_interval=0.042, failed=3, findings=findings)
-    text = write_report(saved(sampled, study)).read_text("utf-8")
+    text = write_report(saved(sampled, study.changed(sampling={"method": "sobol"}))).read_text("utf-8")
     assert "spans 4.2 percentage points" in text
     assert f"3 of {result.solves:,}, left out" in text
     assert text.index("Warning: coarse.") < text.index('id="risk-map"') < text.index("Long. ")
+
+
+@pytest.mark.parametrize(
+    ("variables", "method", "expected"),
+    [
+        ({}, "exhaustive", ["None: every combination"]),
+        ({}, "sobol", ["worse ones may exist"]),
+        (
+            {"status": ("scenario", ["ran", "dead", "failed", "failed"])},
+            "exhaustive",
+            ["4 of the study's 16", "Only the scenarios named", "bus dead: 1", "Failed solves: 2"],
+        ),
+        ({"share_low": 0.94, "share_high": 0.965}, "exhaustive", ["at most 2.5 percentage points"]),
+        ({"gain_half_width": ("site", [0.031, np.nan], {"units": "A"})}, "sobol", ["± 0.031 A"]),
+    ],
+    ids=["whole", "sample", "simulation", "design", "placement"],
+)
+def test_each_kind_of_result_states_its_own_error(result, study, variables, method, expected):
+    kept = ("assumptions", "study", "command", "command_line", "harmmc_version", "network_hash")
+    other = xr.Dataset(variables, attrs={key: result.attrs[key] for key in kept})
+    ((_, rows),) = record_view({"": other}, [study.changed(sampling={"method": method}).space])["checks"]
+    text = "; ".join(map(": ".join, rows))
+    assert all(words in text for words in expected), text
 
 
 def test_the_command_rebuilds_the_same_page_from_the_result_alone(feeder, tmp_path, capsys):

@@ -1,5 +1,6 @@
 """report.html: one page that works offline, made from the saved results of a folder."""
 
+import re
 from importlib import import_module
 from importlib.resources import files
 from pathlib import Path
@@ -15,7 +16,7 @@ from harmmc.report.page_figures import Figures, embedded_figures
 from harmmc.report.page_record import record_view
 from harmmc.report.page_sweep import sweep_view
 from harmmc.report.page_tables import table_view
-from harmmc.study import Study
+from harmmc.study import ScenarioSpace, Study
 from harmmc.sweep.folder_files import REPORT, open_files
 from harmmc.sweep.store import open_result, saved_results, saved_study
 
@@ -30,6 +31,7 @@ _SECTIONS = {
 """By the name of a result: its heading, and the module that has its `figures` and `tables`."""
 _SCRIPTS = ("charts.js", "cell.js", "map.js")
 _VERDICT_CHARACTERS = 600
+_TOPIC = re.compile(r"[^\d:.,;]{3,40}:(?= )")
 
 
 def write_report(
@@ -83,14 +85,20 @@ def _render(folder: Path, study: Study | None, reuse_figures: bool) -> bytes:
             "tables": [table_view(title, table) for title, table in tables.items() if not table.empty],
         }
 
+    def space_of(name: str) -> ScenarioSpace:
+        """Results that share a folder may differ in their count of samples."""
+        is_same = results[name].attrs["study_hash"] == first.attrs["study_hash"]
+        return (study if is_same else saved_study(folder, name)).space
+
     web = files("harmmc.report") / "web"
+    by_heading = {_SECTIONS[name][0]: result for name, result in results.items()}
     page = _template().render(
         version=__version__,
         title=first.attrs["title"],
         network=study.network,
         sections=[section(name, result) for name, result in results.items()],
         sweep=sweep_view(first, study.space) if first_name == "results" else None,
-        record=record_view({_SECTIONS[name][0]: result for name, result in results.items()}, study.space),
+        record=record_view(by_heading, [space_of(name) for name in results]),
         colours=risk_scale.LEVEL_COLOURS,
         first_dark=risk_scale.FIRST_DARK_LEVEL,
         style=(web / "page.css").read_text("utf-8"),
@@ -122,4 +130,15 @@ def _split_findings(findings: list[str], is_alone: bool) -> dict[str, Any]:
     others = [line for line in others if line not in warnings]
     lengths = np.cumsum([len(line) for line in (lead, *others)])
     told = int((lengths[1:] <= _VERDICT_CHARACTERS).sum()) if is_alone else 0
-    return {"lead": lead, "verdict": others[:told] + warnings, "findings": others[told:]}
+    return {
+        "lead": lead,
+        "verdict": others[:told],
+        "warnings": warnings,
+        "findings": [_with_topic(line) for line in others[told:]],
+    }
+
+
+def _with_topic(finding: str) -> tuple[str, str]:
+    """A few words before a colon, which the page sets in bold, and the rest."""
+    topic = _TOPIC.match(finding)
+    return (topic[0], finding[topic.end() :]) if topic else ("", finding)

@@ -130,7 +130,7 @@ def _causes(part: xr.Dataset, prefix: str) -> dict[int, list[tuple[Any, ...]]]:
             states = leading_states(factor, risk[k], share[k], overall[k], samples[k])[:_MOST_CAUSES]
             columns = risk[k], risk_otherwise(risk[k], share[k], overall[k]), share[k]
             found[row_of[bus] * len(column_of) + column_of[harmonic]] = [
-                (shortened(label[state], 80), *(round(float(each[state]), 10) for each in columns))
+                (shortened(label[state], 80), *(round(float(each[state]), 8) for each in columns))
                 for state in states
             ]
     return found

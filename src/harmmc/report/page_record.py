@@ -10,7 +10,7 @@ from harmmc.study.words import counted
 _MOST_STUDY_CHARACTERS = 100_000
 
 
-def record_view(results: dict[str, xr.Dataset], space: ScenarioSpace) -> dict[str, Any]:
+def record_view(results: dict[str, xr.Dataset], spaces: list[ScenarioSpace]) -> dict[str, Any]:
     """`results` are by heading. What they all assume, or a study file that they share, is given once."""
     lists = {heading: list(result.attrs["assumptions"]) for heading, result in results.items()}
     first, *rest = lists.values()
@@ -21,7 +21,10 @@ def record_view(results: dict[str, xr.Dataset], space: ScenarioSpace) -> dict[st
         texts.setdefault(result.attrs["study"], []).append(result.attrs["command"])
     return {
         "assumptions": [(heading, lines) for heading, lines in [("", common), *own] if lines],
-        "checks": [(heading, _checks(result, space)) for heading, result in results.items()],
+        "checks": [
+            (heading, _checks(result, space))
+            for (heading, result), space in zip(results.items(), spaces, strict=True)
+        ],
         "commands": [result.attrs["command_line"] for result in results.values()],
         "versions": sorted({result.attrs["harmmc_version"] for result in results.values()}),
         "network_hashes": sorted({result.attrs["network_hash"] for result in results.values()}),
@@ -41,7 +44,12 @@ def _checks(result: xr.Dataset, space: ScenarioSpace) -> list[tuple[str, str]]:
         rows.append(
             ("Scenarios", f"{known['scenarios']:,}" + f", {reused:,} from an earlier run" * bool(reused))
         )
-    rows.append(("Sampling error", _sampling_error(known, known.get("sampling", space.method))))
+    elif "status" in result:
+        rows.append(("Scenarios", f"{result.sizes['scenario']:,} of the study's {space.count:,}"))
+    rows.append(("Sampling error", _sampling_error(result, space)))
+    if "status" in result:
+        dead, failed = (int((result["status"].values == each).sum()) for each in ("dead", "failed"))
+        known = {"scenarios_dead": dead, "failed": failed} | known
     if "scenarios_dead" in known:
         rows.append(("Scenarios with the bus dead", f"{known['scenarios_dead']:,}"))
     if "dead_count" in result:
@@ -59,15 +67,30 @@ def _checks(result: xr.Dataset, space: ScenarioSpace) -> list[tuple[str, str]]:
     return rows
 
 
-def _sampling_error(known: dict[Any, Any], method: str) -> str:
-    if method == "exhaustive" and known["command"] == "run":
+def _sampling_error(result: xr.Dataset, space: ScenarioSpace) -> str:
+    confidence = f"{100 * space.sampling.confidence:g} % confidence"
+    if "share_low" in result:
+        width = 100 * float((result.share_high - result.share_low).max())
+        return _with_sample(
+            f"The share of scenarios within the limits has a {confidence} interval of at most {width:.2g} "
+            "percentage points."
+        )
+    if not space.is_sampled and result.sizes.get("scenario", space.count) >= space.count:
         return "None: every combination was solved."
-    if method == "exhaustive":
-        return "The study lists every combination. The assumptions say if only some of them were used here."
-    words = "The scenarios are a sample, so worse ones may exist."
-    if "widest_interval" not in known:
-        return words
-    return (
-        f"The widest {100 * known['confidence']:g} % confidence interval of any probability spans "
-        f"{100 * known['widest_interval']:.2g} percentage points. {words}"
-    )
+    if "widest_interval" in result.attrs:
+        width = 100 * result.attrs["widest_interval"]
+        return _with_sample(
+            f"The widest {confidence} interval of any probability spans {width:.2g} percentage points."
+        )
+    if "gain_half_width" in result and result.gain_half_width.notnull().any():
+        error = f"{float(result.gain_half_width.max()):.2g} {result.gain_half_width.attrs['units']}"
+        return _with_sample(
+            f"The gains of the leading sites are within ± {error.removesuffix(' 1')}, at {confidence}."
+        )
+    if "status" in result:
+        return "Only the scenarios named in the assumptions were stepped in time, so worse ones may exist."
+    return _with_sample("")
+
+
+def _with_sample(words: str) -> str:
+    return f"{words} The scenarios are a sample, so worse ones may exist.".lstrip()

@@ -57,15 +57,16 @@ def _tiles(result: xr.Dataset) -> list[tuple[str, str, str]]:
         if count:
             row = scale.worst_first(result)[0]
             column = scale.worst_harmonics(result)[row]
-            where = f"bus {shortened(result.bus.values[row])}, harmonic {result.harmonic.values[column]}"
-            tiles.append(("Highest resonance risk", f"{per_cent(risk[row, column])} %", where))
+            bus, harmonic = shortened(result.bus.values[row]), result.harmonic.values[column]
+            where = f"highest, at bus {bus}, harmonic {harmonic}"
+            tiles.append(("Resonance risk", f"{per_cent(risk[row, column])} %", where))
     if "thd_max" in result and result.thd_max.notnull().any():
         row = scale.descending(result.thd_max.values)[0]
         limit = result.thd_limit.values[row]
         where = f"bus {shortened(result.bus.values[row])}" + f", limit {limit:g} %" * (not np.isnan(limit))
         tiles.append(("Worst THD", f"{result.thd_max.values[row]:.3g} %", where))
         if not math.isnan(chance := result.network_exceedance.item()):
-            tiles.append(("Risk of exceeding a limit", f"{per_cent(chance)} %", "at any observed bus"))
+            tiles.append(("Over a limit", f"{per_cent(chance)} %", "probability, at any observed bus"))
     return tiles
 
 

@@ -37,4 +37,5 @@ def _cell(value: Any) -> str:
     if 1e4 <= abs(value) < 1e9:
         return f"{value:,.0f}"
     # Four digits tell ranked rows apart; more are used where a probability would round up to 100 %.
-    return f"{value:.{9 if 99.99 < value < 100 else 4}g}"
+    digits = next((d for d in range(4, 10) if not value < 100 == float(f"{value:.{d}g}")), 4)
+    return f"{value:.{digits}g}"

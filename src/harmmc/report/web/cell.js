@@ -69,7 +69,7 @@ function showCauses(parent, risk, bus, column) {
       for (const share of shares) add(row, "td", `${perCent(share)} %`, "number");
     }
   } else {
-    paragraph(parent, "Causes.", causes ? "No single state stands out." : "They were not saved for this cell.");
+    paragraph(parent, "Causes.", causes ? "No single state stands out." : "The run keeps them only for riskier cells, near what varies.");
   }
   const options = `--bus ${quoted(data.buses[bus])} --harmonic ${data.harmonics[column]} --risk ${risk}`;
   explainHint(parent, "For a full account, run", options);
@@ -129,13 +129,17 @@ function showEnvelope(bus, harmonic) {
 }
 
 function showDistortion(bus, harmonic) {
-  const [usual, worst, limits] = ["p95", "max", "limit"].map((name) => rowOf(`voltage_${name}`, bus, data.harmonics.length));
-  const isDrawn = drawDistortion(byId("distortion"), data.harmonics, usual, worst, limits, harmonic);
+  const bar = (name, of, at) => ({
+    name, usual: numbers[`${of}_p95`][at], worst: numbers[`${of}_max`][at], limit: numbers[`${of}_limit`][at],
+  });
+  const fed = data.harmonics.map((name, k) => bar(name, "voltage", cellOf(bus, k))).filter(({ worst }) => worst > 0);
+  const total = bar("THD", "thd", bus);
+  const isDrawn = drawDistortion(byId("distortion"), [...fed, total], harmonic);
   byId("distortion").toggleAttribute("hidden", !isDrawn);
-  const [p95, most, limit] = ["p95", "max", "limit"].map((name) => numbers[`thd_${name}`][bus]);
+  const { usual, worst, limit } = total;
   const against = Number.isNaN(limit) ? "; no limit applies" : `, against a limit of ${figures(limit)} %`;
   byId("distortion-note").textContent = isDrawn
-    ? `THD is ${figures(p95)} % at the 95th percentile and ${figures(most)} % at worst${against}.`
+    ? `THD is ${figures(usual)} % at the 95th percentile and ${figures(worst)} % at worst${against}.`
     : "The bus has no harmonic voltage to show.";
 }
 

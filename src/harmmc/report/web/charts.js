@@ -14,9 +14,9 @@ function figures(value, digits = 3) {
   return value.toLocaleString("en-US", { maximumSignificantDigits: digits });
 }
 
-function linearTicks(low, high, most, least = 0) {
+function linearTicks(low, high, most) {
   const power = 10 ** Math.floor(Math.log10((high - low) / most));
-  const step = Math.max(least, [1, 2, 5, 10].find((m) => (high - low) / (m * power) <= most) * power);
+  const step = [1, 2, 5, 10].find((m) => (high - low) / (m * power) <= most) * power;
   const ticks = [];
   for (let k = Math.ceil(low / step); k * step <= high + 1e-9 * step; k++) ticks.push(k * step);
   return ticks;
@@ -32,24 +32,24 @@ function logTicks(low, high) {
 }
 
 // Clears the chart, draws its axes, and returns the functions from values to the page.
-function frame(svg, [xLow, xHigh], [yLow, yHigh], isLog, yLabel, harmonic) {
+function frame(svg, [xLow, xHigh], xTicks, [yLow, yHigh], isLog, yLabel, marked) {
   const { left, right, top, bottom } = FRAME;
   const scaled = isLog ? Math.log : (value) => value;
   const x = (value) => left + ((right - left) * (value - xLow)) / (xHigh - xLow);
   const y = (value) => bottom - ((bottom - top) * (scaled(value) - scaled(yLow))) / (scaled(yHigh) - scaled(yLow));
   svg.replaceChildren();
   svg.setAttribute("viewBox", `0 0 ${FRAME.width} ${FRAME.height}`);
-  if (harmonic !== undefined) {
-    const [from, to] = [x(Math.max(harmonic - 0.5, xLow)), x(Math.min(harmonic + 0.5, xHigh))];
+  if (marked !== undefined) {
+    const [from, to] = [x(Math.max(marked - 0.5, xLow)), x(Math.min(marked + 0.5, xHigh))];
     shape(svg, "rect", { class: "window", x: from, width: Math.max(to - from, 0), y: top, height: bottom - top });
   }
   for (const tick of isLog ? logTicks(yLow, yHigh) : linearTicks(yLow, yHigh, 6)) {
     shape(svg, "line", { class: "grid", x1: left, x2: right, y1: y(tick), y2: y(tick) });
     shape(svg, "text", { x: left - 6, y: y(tick) + 4, "text-anchor": "end" }, figures(tick));
   }
-  for (const tick of linearTicks(xLow, xHigh, 12, isLog ? 0 : 1)) {
+  for (const [tick, text] of xTicks) {
     shape(svg, "line", { class: "axis", x1: x(tick), x2: x(tick), y1: bottom, y2: bottom + 4 });
-    shape(svg, "text", { x: x(tick), y: bottom + 17, "text-anchor": "middle" }, figures(tick, 6));
+    shape(svg, "text", { x: x(tick), y: bottom + 17, "text-anchor": "middle" }, text);
   }
   shape(svg, "path", { class: "axis", d: `M${left} ${top}V${bottom}H${right}` });
   const middle = { "text-anchor": "middle" };
@@ -77,7 +77,8 @@ function drawEnvelope(svg, { orders, gaps }, curves, unit, harmonic) {
   const range = [known.reduce((a, b) => Math.min(a, b)) / 1.5, known.reduce((a, b) => Math.max(a, b)) * 1.5];
   const margin = orders.length > 1 && !gaps.length ? 0 : 0.5;
   const span = [orders[0] - margin, orders.at(-1) + margin];
-  const { x, y } = frame(svg, span, range, true, `Impedance |Z| (${unit})`, harmonic);
+  const ticks = linearTicks(...span, 12).map((tick) => [tick, figures(tick, 6)]);
+  const { x, y } = frame(svg, span, ticks, range, true, `Impedance |Z| (${unit})`, harmonic);
   for (const [run, start] of [0, ...gaps].entries()) {
     const places = orders.map((_, k) => k).slice(start, gaps[run]);
     const shifts = places.length > 1 ? [0] : [-6, 6];
@@ -93,19 +94,21 @@ function drawEnvelope(svg, { orders, gaps }, curves, unit, harmonic) {
   return true;
 }
 
-function drawDistortion(svg, harmonics, usual, worst, limits, harmonic) {
-  const highest = Math.max(0, ...worst.filter(Number.isFinite));
-  if (!(highest > 0)) return false;
-  const fed = harmonics.map((_, k) => k).filter((k) => worst[k] > 0);
-  const ceiling = 1.08 * Math.max(highest, ...fed.map((k) => limits[k] || 0));
-  const span = [harmonics[0] - 0.6, harmonics.at(-1) + 0.6];
-  const { x, y } = frame(svg, span, [0, ceiling], false, "Harmonic voltage (% of nominal)", harmonic);
-  const half = Math.min(0.36 * (x(1) - x(0)), 16);
-  for (const k of fed) {
-    const at = x(harmonics[k]);
-    if (usual[k] > 0) shape(svg, "path", { class: "bar", d: `M${at - half} ${y(0)}V${y(usual[k])}h${2 * half}V${y(0)}z` });
-    shape(svg, "path", { class: "peak", d: `M${at - 4} ${y(worst[k])}l4 -4l4 4l-4 4z` });
-    if (limits[k] > 0) shape(svg, "path", { class: "limit", d: `M${at - 1.4 * half} ${y(limits[k])}h${2.8 * half}` });
+// `bars` are the injected harmonics and then the THD, each with its name, usual and worst value, and limit.
+function drawDistortion(svg, bars, harmonic) {
+  if (!bars.some(({ worst }) => worst > 0)) return false;
+  const step = Math.ceil(bars.length / 16);
+  const places = bars.map((_, k) => (k < bars.length - 1 ? k : k + 1.2 * step - 0.7));
+  const ticks = bars.map(({ name }, k) => [places[k], name]).filter((_, k) => k % step === 0 || k === bars.length - 1);
+  const ceiling = 1.08 * Math.max(...bars.flatMap(({ worst, limit }) => [worst || 0, limit || 0]));
+  const marked = places[bars.findIndex(({ name }) => name === harmonic)];
+  const { x, y } = frame(svg, [-0.8, places.at(-1) + 0.8], ticks, [0, ceiling], false, "Voltage (% of nominal)", marked);
+  const half = Math.min(0.33 * (x(1) - x(0)), 24);
+  for (const [k, { usual, worst, limit }] of bars.entries()) {
+    const at = x(places[k]);
+    if (usual > 0) shape(svg, "path", { class: "bar", d: `M${at - half} ${y(0)}V${y(usual)}h${2 * half}V${y(0)}z` });
+    shape(svg, "path", { class: "peak", d: `M${at - 4} ${y(worst || 0)}l4 -4l4 4l-4 4z` });
+    if (limit > 0) shape(svg, "path", { class: "limit", d: `M${at - 1.4 * half} ${y(limit)}h${2.8 * half}` });
   }
   key(svg, [["bar", "95th percentile"], ["peak", "worst"], ["limit", "limit"]]);
   return true;
