@@ -15,7 +15,7 @@ import xarray as xr
 from scipy.special import expit
 
 from harmmc.errors import located
-from harmmc.mitigation.measure import Measure
+from harmmc.mitigation.measure import Measure, all_sources
 from harmmc.mitigation.parameters import Parameter, parameters_of
 from harmmc.mitigation.reduction import Inputs, Reducer
 from harmmc.network import Grid
@@ -56,8 +56,17 @@ def gradient(
             "elasticity": ("key", derivative * at / (value or np.nan), {"units": "1"}),
         },
         {"key": [each.key for each in parameters]},
-        {"element": study.network.elements[position].name, "assumptions": study.assumptions()},
+        {"element": study.network.elements[position].name, "assumptions": _assumptions(study, measure)},
     )
+
+
+def _assumptions(study: Study, measure: Measure) -> list[str]:
+    lines = [*study.assumptions(), *([] if measure.of_impedance else all_sources(study).assumptions())]
+    if measure.is_chance:
+        lines.append(f"The derivative is that of a step smoothed over {100 * SMOOTHING:g} % of the limit.")
+    elif measure.objective.statistic != "mean":
+        lines.append("The derivative is that of the one scenario which sets the value.")
+    return lines
 
 
 def _by_scenario(

@@ -121,8 +121,8 @@ def parameters_of(space: ScenarioSpace, position: int, keys: Iterable[str] | Non
     for key in chosen:
         if key not in known:
             raise InputError(
-                f'"{element.name}" has no value of "{key}" that can vary smoothly; a key must be set, and neither '
-                f"a count nor a rating. {suggest(key, known)}"
+                f'"{element.name}" has no value of "{key}" that can vary smoothly; a key must be set, '
+                f"and neither a count nor a rating. {suggest(key, known)}"
             )
     if not chosen:
         raise InputError(f'name a key of "{element.name}". {suggest("", known)}')

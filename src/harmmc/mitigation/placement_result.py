@@ -10,7 +10,7 @@ from harmmc.assessment.limits import limit_assumptions
 from harmmc.mitigation.adding import new_filter_assumptions
 from harmmc.mitigation.measure import Measure, all_sources
 from harmmc.mitigation.ranking import NOTICEABLE, Turn, every_bus, section_of
-from harmmc.mitigation.remedies import MOST_SETTLING_STEPS, Candidate
+from harmmc.mitigation.remedies import Candidate
 from harmmc.mitigation.site_job import ELSEWHERE_STATISTICS
 from harmmc.study import Study
 from harmmc.study.placement import Placement
@@ -190,8 +190,8 @@ def _findings(
         if number == 1 and (harmful := int((turn.objective > before * (1 + NOTICEABLE)).sum())):
             worst = turn.ranking[-1]
             lines.append(
-                f"{harmful:,} of {counted(len(sites), 'site')} would make it worse; {labels[worst]} raises it to "
-                f"{measure.with_unit(turn.objective[worst])}."
+                f"{harmful:,} of {counted(len(sites), 'site')} would make it over {100 * NOTICEABLE:g} % worse; "
+                f"{labels[worst]} raises it to {measure.with_unit(turn.objective[worst])}."
             )
     scenario = int(turn.worst_scenario[best if after < before else 0])
     return [
@@ -254,8 +254,8 @@ def _own_duty(turn: Turn) -> list[str]:
         lines.append(f"The filter there {' and '.join(parts)}.")
     if (anywhere := float(np.nanmax(turn.own.get("unsettled", 0.0)))) > 0:
         lines.append(
-            f"The active filters' currents had not settled after {MOST_SETTLING_STEPS} steps in "
-            f"{100 * own['unsettled']:.2g} % of scenarios there, and up to {100 * anywhere:.2g} % at other "
-            "sites; their last values count."
+            f"The active filters fight each other and do not settle in {100 * own['unsettled']:.2g} % of "
+            f"scenarios with that site, and in up to {100 * anywhere:.2g} % with others; they then count "
+            "as off."
         )
     return lines

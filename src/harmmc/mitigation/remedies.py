@@ -17,7 +17,8 @@ from harmmc.study import Study
 from harmmc.study.placement import Placement
 from harmmc.sweep.statistics import squared_magnitude
 
-MOST_SETTLING_STEPS = 200
+_FULL_STEPS, _MOST_STEPS = 30, 200
+"""After the full steps come half steps, which calm filters that overshoot each other."""
 _SETTLED = 1e-9
 _NEARLY_SETTLED = 1e-5
 """Relative changes of the currents in one step."""
@@ -88,7 +89,8 @@ class PassiveFilter:
 class ActiveFilter:
     """It draws the current that would cancel its bus's voltage, scaled down as a whole to its rating.
 
-    Several act on each other, so they respond in turn until their currents settle.
+    Several act on each other, so they respond in turn until their currents settle. Where they keep
+    fighting there is no steady state to credit them with, and all count as off.
     """
 
     own_names = ("amps", "saturated", "unsettled")
@@ -120,77 +122,82 @@ class ActiveFilter:
         return root_sum_square(self.reducer.add_up(current))
 
     def effect(self, reduced: Reduced) -> Effect:
-        earlier = self._earlier
-        filters = [*(slice(k, k + 1) for k in range(earlier)), slice(earlier, None)]
-        impedances = [
-            [
-                *(reduced.mutual[:, one, k, None] for k in range(earlier)),
-                reduced.mutual[:, earlier:, k_one, None],
-            ]
-            for k_one, one in enumerate(filters[:-1])
-        ]
-        last = filters[-1]
-        impedances.append(
-            [*(reduced.mutual[:, last, k, None] for k in range(earlier)), reduced.impedance[:, last, None]]
-        )
+        last = slice(self._earlier, None)
+        filters = [*(slice(k, k + 1) for k in range(self._earlier)), last]
+
+        def between(j: int, k: int) -> Any:
+            if j == k:
+                return reduced.impedance[:, filters[k], None]
+            return reduced.mutual[:, filters[max(j, k)], min(j, k), None]
+
+        impedances = [[between(j, k) for j in range(len(filters))] for k in range(len(filters))]
         voltages = [reduced.voltage[:, one] * self._acts for one in filters]
         ratings = [self._rating[one, None] for one in filters]
 
-        def respond(currents: list[Any]) -> tuple[list[Any], Any]:
+        def respond(currents: list[Any], pace: Any) -> list[Any]:
             currents = list(currents)
             for k, row in enumerate(impedances):
                 others = sum(z * currents[j] for j, z in enumerate(row) if j != k)
                 ideal = (voltages[k] - others) / row[k]
-                scale = jnp.minimum(1.0, ratings[k] / self._size(ideal))
-                currents[k] = ideal * scale[:, None]
-            return currents, scale
+                allowed = ideal * jnp.minimum(1.0, ratings[k] / self._size(ideal))[:, None]
+                currents[k] = currents[k] + pace * (allowed - currents[k])
+            return currents
 
-        if earlier:
-            currents, scale, change = self._settle(respond, self._start(impedances, voltages, ratings))
+        if self._earlier:
+            currents, unsettled = _settle(respond, *self._ideal_together(impedances, voltages, ratings))
         else:
-            currents, scale = respond([0.0])
-            change = 0 * scale
+            currents, unsettled = respond([0.0], 1.0), False
         after = reduced.reading[:, :, None]
         for one, current in zip(filters, currents, strict=True):
             after = after - reduced.transfer[:, :, one, None] * current[:, None]
+        size = self._size(currents[-1])
         own = {
-            "amps": self._size(currents[-1]) * self._amps_per_unit[last, None],
-            "saturated": scale < 1,
-            "unsettled": change > _NEARLY_SETTLED,
+            "amps": size * self._amps_per_unit[last, None],
+            "saturated": size > ratings[-1] * (1 - _NEARLY_SETTLED),
+            "unsettled": unsettled,
         }
         alive = reduced.port_alive[last]
         return Effect(self.reducer.add_up(after), {k: jnp.where(alive, v, np.nan) for k, v in own.items()})
 
-    def _start(self, impedances: list[list[Any]], voltages: list[Any], ratings: list[Any]) -> list[Any]:
-        """The joint solution of ideal filters where all ratings allow it, as close ones settle slowly."""
+    def _ideal_together(
+        self, impedances: list[list[Any]], voltages: list[Any], ratings: list[Any]
+    ) -> tuple[list[Any], Any]:
+        """The currents that cancel every filter's voltage, and (site, scenario) where ratings allow them."""
         absent = (ratings[-1] == 0)[..., None]
         row = [*(jnp.where(absent, 0, z) for z in impedances[-1][:-1]), impedances[-1][-1]]
+        # Two filters on one bus make the matrix singular; the nudge lets them share the current.
         matrix = [
             [z * (1 + 1e-12 * (j == k)) for j, z in enumerate(r)]
             for k, r in enumerate([*impedances[:-1], row])
         ]
         ideal = solve_small(matrix, [*voltages[:-1], jnp.where(absent, 0, voltages[-1])])
-        fits = jnp.stack([self._size(i) <= r + 1e-30 for i, r in zip(ideal, ratings, strict=True)]).all(
-            axis=0
-        )
-        return [jnp.where(fits[:, None], current, 0) for current in ideal]
+        within = [self._size(current) <= most + 1e-30 for current, most in zip(ideal, ratings, strict=True)]
+        return ideal, jnp.stack(within).all(axis=0)
 
-    @staticmethod
-    def _settle(respond: Any, start: list[Any]) -> tuple[list[Any], Any, Any]:
-        def norm(currents: Any) -> Any:
-            return sum(squared_magnitude(current).sum(axis=(0, 2)) for current in currents)
 
-        def step(state: Any) -> Any:
-            count, old, _, _ = state
-            new, scale = respond(old)
-            moved = norm(a - b for a, b in zip(new, old, strict=True))
-            return count + 1, new, scale, jnp.sqrt(moved / (norm(new) + 1e-300))
+def _settle(respond: Any, ideal: list[Any], fits: Any) -> tuple[list[Any], Any]:
+    """The currents, and (site, scenario) where they kept moving and count as zero.
 
-        return jax.lax.while_loop(
-            lambda state: (state[0] < MOST_SETTLING_STEPS) & (state[3] > _SETTLED).any(),
-            step,
-            step((0, start, None, None)),
-        )[1:]
+    What has settled stays as it is, so that no scenario depends on the others of its chunk.
+    """
+
+    def norm(currents: Any) -> Any:
+        return sum(squared_magnitude(current).sum(axis=(0, 2)) for current in currents)
+
+    def step(state: Any) -> Any:
+        count, old, change = state
+        moving, new = change > _SETTLED, respond(old, jnp.where(count < _FULL_STEPS, 1.0, 0.5))
+        new = [jnp.where(moving[:, None], a, b) for a, b in zip(new, old, strict=True)]
+        moved = norm(a - b for a, b in zip(new, old, strict=True))
+        return count + 1, new, jnp.sqrt(moved / (norm(new) + 1e-300))
+
+    _, currents, change = jax.lax.while_loop(
+        lambda state: (state[0] < _MOST_STEPS) & (state[2] > _SETTLED).any(),
+        step,
+        (0, [jnp.where(fits[:, None], current, 0) for current in ideal], jnp.where(fits, 0.0, 1.0)),
+    )
+    unsettled = change > _NEARLY_SETTLED
+    return [jnp.where(unsettled[:, None], 0, current) for current in currents], unsettled
 
 
 class Blocking:

@@ -75,8 +75,9 @@ def plot_ranking(result: xr.Dataset, turn: int = 1) -> Figure:
     axes.use_sticky_edges = False
     axes.set_ylim(rows[-1] + 0.7, -0.7)
     title = f"Sites for {result.attrs['mitigation']}" + f", turn {turn}" * (result.sizes["turn"] > 1)
-    objective = textwrap.fill(f"{result.attrs['objective'].removeprefix('the ')} ({unit})", 95)
-    label(axes, objective, result.attrs["site_kind"], textwrap.fill(title, 80))
+    words = result.attrs["objective"].removeprefix("the ")
+    objective = textwrap.fill(f"{words[0].upper()}{words[1:]} ({unit})", 95)
+    label(axes, objective, result.attrs["site_kind"].capitalize(), textwrap.fill(title, 80))
     legend(figure, loc="outside lower center", ncols=2)
     return figure
 
@@ -90,7 +91,8 @@ def plot_side_effects(result: xr.Dataset, turn: int = 1) -> Figure:
         -(change / abs(change).max(["bus", "leader"]).clip(1e-300)).max(["statistic", "leader"]).values
     )
     largest = np.argsort(-abs(mean).max("leader").values)
-    shown = np.array(list(dict.fromkeys([*rising[: _BUSES_SHOWN // 2], *largest]))[:_BUSES_SHOWN])
+    named = np.flatnonzero(one.bus.isin(one.worsened_bus.sel(site=one.leader_site.values[0]).values))
+    shown = np.array(list(dict.fromkeys([*named, *rising[: _BUSES_SHOWN // 2], *largest]))[:_BUSES_SHOWN])
     change = change.isel(bus=shown[np.argsort(-mean.values[shown, 0], kind="stable")])
     figure, panels = new_figure(1, 2, (WIDTH_INCHES, 1.9 + 0.26 * len(shown)), sharey=True)
     quantity, unit = (
@@ -106,15 +108,15 @@ def plot_side_effects(result: xr.Dataset, turn: int = 1) -> Figure:
                 _MARKERS[k],
                 color=SERIES[k],
                 markersize=4.5,
-                label=f"{k + 1}: {site}",
+                label=f"{k + 1}. {result.attrs['site_kind']} {site}",
             )[0]
             for k, site in enumerate(one.leader_site.values)
         ]
         axes.locator_params("x", nbins=5)
-        label(axes, f"change in the {statistic} {quantity} ({unit})")
+        label(axes, f"Change in the {statistic} {quantity} ({unit})")
     name_ticks(panels[0].yaxis, change.bus.values)
     panels[0].set_ylim(len(shown) - 0.4, -0.6)
-    label(panels[0], y="bus", title="What the leading sites do elsewhere")
+    label(panels[0], y="Bus", title="What the leading sites do elsewhere")
     legend(figure, handles, loc="outside lower center", ncols=3 if len(handles) > 3 else len(handles))
     return figure
 
@@ -168,9 +170,8 @@ def _placement_tables(result: xr.Dataset) -> dict[str, pd.DataFrame]:
         rises = zip(
             table.mean_worsened_bus, table.mean_worsened_before, table.mean_worsened_after, strict=True
         )
-        shown[
-            f"largest rise of the mean {result.attrs['elsewhere_quantity']} ({result.attrs['elsewhere_unit']})"
-        ] = [
+        quantity = f"{result.attrs['elsewhere_quantity']} ({result.attrs['elsewhere_unit']})"
+        shown[f"largest rise of the mean {quantity}"] = [
             f"{before:.3g} to {after:.3g} at {bus}"
             if bus
             else f"none at {watched:,} buses"
@@ -182,6 +183,10 @@ def _placement_tables(result: xr.Dataset) -> dict[str, pd.DataFrame]:
             f"The best of {result.sizes['site']:,} sites" + f", turn {turn}" * (result.sizes["turn"] > 1)
         ] = shown
     return found
+
+
+def _loads(model: str) -> str:
+    return "no loads" if model == "none" else f"{model} loads"
 
 
 def plot_limits(result: xr.Dataset) -> Figure:
@@ -220,8 +225,8 @@ def plot_limits(result: xr.Dataset) -> Figure:
         one = result.isel(load_model=k)
         label(
             axes,
-            "% of the limit",
-            title=f"loads {one.load_model.item()}: " * (count > 1) + f"{float(one.total_mvar):.4g} Mvar",
+            "Level (% of the limit)",
+            title=f"{_loads(one.load_model.item())}: " * (count > 1) + f"{float(one.total_mvar):.4g} Mvar",
         )
     log_scale(panels[0, 0], "x")
     name_ticks(panels[0, 0].yaxis, shown.limit.values)
@@ -250,12 +255,12 @@ def plot_options(result: xr.Dataset) -> Figure:
                 else f"{cost:.4g}" + f", fails at {ratio:.3g} × a limit" * int(ratio > 1)
             )
         axes.bar_label(bars, words, padding=3, fontsize=8)
-        handles += axes.plot([], [], "s", color=colour, label=f"loads {model}")
+        handles += axes.plot([], [], "s", color=colour, label=_loads(model))
     name_ticks(axes.yaxis, shown.option.values)
     axes.set(xlim=(0, 1.3 * float(shown.option_cost.max())), ylim=(len(rows) - 0.4, -0.6))
     label(
         axes,
-        "cost (currency of the study)" if result.attrs["minimized"] == "cost" else "net output (Mvar)",
+        "Cost (currency of the study)" if result.attrs["minimized"] == "cost" else "Net output (Mvar)",
         title="The least filter of each kind",
     )
     if count > 1:
@@ -305,10 +310,11 @@ def _design_tables(result: xr.Dataset) -> dict[str, pd.DataFrame]:
     if result.attrs["method"] != "locus":
         shown["passes (%)"] = 100 * options.share
     shown["worst (% of limit)"] = 100 * options.ratio
-    found = {"Options, on the search's scenarios": shown}
+    found = {}
     if len(filters):
         columns = ["load_model", "filter", "bus", "kind", *_COMPONENTS]
         found["Filters, per phase of the equivalent star"] = filters[columns].dropna(axis=1, how="all")
+    found["Options, on the search's scenarios"] = shown
     dropped = ["load_model"] * (result.sizes["load_model"] == 1)
     headings = _COMPONENTS | {"load_model": "load model"}
     return {heading: table.drop(columns=dropped).rename(columns=headings) for heading, table in found.items()}

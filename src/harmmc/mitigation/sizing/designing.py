@@ -25,6 +25,7 @@ from harmmc.network import Filter
 from harmmc.network.element import Site
 from harmmc.study import Study, describe
 from harmmc.study.design import Design
+from harmmc.sweep.injections import spectrum_pu
 from harmmc.sweep.job import Job, Outcome
 from harmmc.sweep.statistics import weighted_quantiles
 
@@ -81,6 +82,11 @@ def section_of(study: Study) -> Design:
         for name in names:
             if network.has_element(name) or [other.casefold() for other in names].count(name.casefold()) > 1:
                 raise InputError(f'the name "{name}" is taken. Choose another.')
+        for harmonic in (each.harmonic for each in section.filter if each.harmonic):
+            if not any(spectrum_pu(network, element).get(harmonic) for element in network.elements):
+                raise InputError(
+                    f"no source has current at harmonic {harmonic}. To tune a filter there, use tuned_order."
+                )
     return section
 
 

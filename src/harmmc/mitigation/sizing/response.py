@@ -52,7 +52,7 @@ class Response:
         return jnp.log(jnp.concatenate(rows) + 1e-12)
 
     def _slopes(self, shunts: Shunts, changes: Shunts, rows: Any, reduced: Reduced, outlines: Any) -> Any:
-        """(1 + change, scenario): one row of each scenario, then its derivatives along `changes`' last axis."""
+        """(1 + change, scenario): one row of each scenario, then its derivatives along each change."""
 
         def chosen(shunts: Shunts) -> Any:
             return self._log_ratios(shunts, reduced, outlines)[rows, jnp.arange(len(rows))]
@@ -62,7 +62,7 @@ class Response:
         return jnp.concatenate([values[None], slopes])
 
     def _untouched(self, reduced: Reduced, outlines: Any) -> tuple[Any, list[Any], Any]:
-        """With no filter: the ratios to the limits, the ports' admittances, and each order's largest reading."""
+        """With no filter: the ratios to the limits, the ports' admittances, each order's top reading."""
         none = [0 * reduced.impedance[:, 0]] * len(self._fundamental_pu)
         admittances = self.method.port_admittances(reduced, none, outlines)
         sizes = self._sizes(reduced, admittances)[0]

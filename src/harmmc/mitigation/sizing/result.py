@@ -1,5 +1,6 @@
 """Designs as a dataset, with the blocks to paste."""
 
+import json
 from typing import Any
 
 import numpy as np
@@ -127,4 +128,8 @@ def _block(method: Method, result: Result) -> str:
         blocks.append(f"[[filter]]\n{tomli_w.dumps(keys)}")
         if isinstance(method, ByLocus) and each.bus in method.requirements.buses:
             blocks[-1] += "# It is the plant's: add its name to plant_elements under [connection].\n"
+    if blocks and (detuning := method.section.detuning):
+        names = (json.dumps(each.name, ensure_ascii=False) for each in result.chosen.filters)
+        spreads = ", ".join(f"{name} = {{ detuning = {detuning:g} }}" for name in names)
+        blocks[-1] += f"# To study it off tune, add under [vary]: tolerance = {{ {spreads} }}\n"
     return "\n".join(blocks)

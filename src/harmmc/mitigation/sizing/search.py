@@ -51,7 +51,7 @@ class Search:
         return Trial(point, float(log_cost), ratios, float(excess))
 
     def best_from(self, points: np.ndarray) -> Trial:
-        """Descends from the first two points, and from the most promising of the others that are tuned apart."""
+        """Descends from the first two points, and from the best of the others that are tuned apart."""
         scores = [(t.merit, t.log_cost + 2 * max(t.excess, 0)) for t in map(self.trial, points)]
         starts, is_order = list(points[:2]), self._scale < 1
         for score in np.nan_to_num(np.array(scores).T, nan=np.inf):

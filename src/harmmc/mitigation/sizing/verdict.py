@@ -160,6 +160,14 @@ def _remarks(method: Method, result: Result, verdict: Verdict) -> list[str]:
     reached, lines = result.chosen.bounds_reached, []
     if sizes := [f"{key} {value:.4g}" for _, key, value in reached if key != "quality"]:
         lines.append(f"the design lies at a bound of the search ({', '.join(sizes)}); widen it to see more.")
+    if verdict.meets and verdict.interval[0] < method.section.wanted_share < 1:
+        lines.append("the share's interval reaches below what is wanted; raise verify_count or margin.")
+    duties = [name for name in verdict.worst if name.startswith(DUTIES)]
+    if verdict.meets and duties and verdict.worst[duty := max(duties, key=verdict.worst.__getitem__)] > 1:
+        lines.append(
+            f"the {duty} is over its limit in {100 * (1 - verdict.share_met[duty]):.2g} % of scenarios, "
+            f"by up to {100 * (verdict.worst[duty] - 1):.2g} %; raise overrating or share if it must never be."
+        )
     if not verdict.meets and result.chosen.ratio > 1:
         is_duty = verdict.binding.startswith(DUTIES)
         lines.append(
