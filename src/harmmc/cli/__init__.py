@@ -2,7 +2,6 @@
 
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -20,8 +19,7 @@ app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
 for _name in COMMANDS:
-    if find_spec(f"harmmc.cli.{_name}"):
-        app.command(_name)(getattr(import_module(f"harmmc.cli.{_name}"), _name))
+    app.command(_name)(getattr(import_module(f"harmmc.cli.{_name}"), _name))
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,4 +1,4 @@
-"""The devices that share the work: each takes an equal part of the scenarios, the last axis of every array."""
+"""The devices that share the work: each takes a part of the scenarios, the last axis of every array."""
 
 import os
 from collections.abc import Callable
@@ -12,16 +12,22 @@ import numpy as np
 import psutil
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from harmmc.engine.allocator import keep_freed_memory
 from harmmc.errors import InputError
 
 _AXIS = "scenario"
 _CPU_CACHE_BYTES = 2**19
 _CPU_CHUNK_BYTES = 24 * 2**20
 """Per device. Larger chunks leave the cache and are no faster."""
+_MOST_CHUNK_BYTES = 2**28
 
 
 def use_every_core() -> None:
-    """Make each core a JAX device. For programs that own their process, before JAX has started."""
+    """Make each core a JAX device, and keep freed memory for the next chunk.
+
+    Both last for the whole process, so only its owner calls this, before JAX has started.
+    """
+    keep_freed_memory()
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     if jax.config.jax_num_cpu_devices < 0 and "device_count" not in os.environ.get("XLA_FLAGS", ""):
         with suppress(RuntimeError):  # JAX has started, and keeps the devices it has.
@@ -38,7 +44,7 @@ class Devices:
             return cls(tuple(jax.local_devices(backend=None if kind == "auto" else kind)))
         except RuntimeError:
             raise InputError(
-                'JAX finds no GPU here. Use --device cpu, or install CUDA support: pip install "harmmc[cuda]".'
+                'JAX finds no GPU here. Use --device cpu, or add CUDA support: pip install ".[cuda]".'
             ) from None
 
     @property
@@ -64,6 +70,10 @@ class Devices:
         """What the arrays of one chunk may take on one device."""
         return _CPU_CHUNK_BYTES if self.are_cpus else self.memory_bytes // 16
 
+    def chunk(self, bytes_per_scenario: int) -> int:
+        """How many scenarios one device takes at once. A large grid still gets enough to fill vectors."""
+        return max(self.chunk_bytes // bytes_per_scenario, min(64, _MOST_CHUNK_BYTES // bytes_per_scenario))
+
     def lanes(self, bytes_per_lane: int) -> int:
         """How many matrices to factorise side by side: a cache's worth on a CPU, as many as fit on a GPU."""
         if self.are_cpus:
@@ -84,7 +94,7 @@ class Devices:
         )
 
     def on_each(self, function: Callable[[Any, Any], Any], output_ranks: Any) -> Callable[[Any, Any], Any]:
-        """`function(shared, split)` run by each device on its part; outputs are joined along their last axis."""
+        """`function(shared, split)` run by each device on its part; outputs join on their last axis."""
 
         def sharded(shared: Any, split: Any) -> Any:
             inputs, outputs = (

@@ -29,7 +29,7 @@ from harmmc.engine.system import GROUND, System, varying_terms
 _DISTURBANCE = 1e-15
 _TWIN_TOLERANCE = 1e-9
 _SMALLEST_JUDGED = 1e-4
-"""Of the largest value of a solve. Smaller ones, such as transfers across a split, are judged against this."""
+"""Of the largest value of a solve. Smaller ones, such as transfers across a split, are judged by this."""
 _SECONDS_PER_OPERATION = 1.5e-9
 
 
@@ -180,7 +180,7 @@ def _solve(shape: _Shape, shared: _Shared, updates: Updates) -> Batch:
 
 
 def _ports_and_grounding(shape: _Shape, shared: _Shared, heads: Updates) -> tuple[Array, Array]:
-    """The (term, 2, head) ports of every update, and which terms of the outages also tie a dead end to ground."""
+    """The (term, 2, head) ports of every update, and which outage terms also tie a dead end to ground."""
     count = len(heads.base)
     outage_ports = jnp.moveaxis(shared.outage_ports[heads.outages], 1, -1).reshape(-1, 2, count)
     is_grounded = jnp.concatenate([heads.grounded, jnp.zeros((1, count), bool)])

@@ -1,7 +1,7 @@
 """A sparse symmetric solve, written out once as a table of row operations.
 
 A row of the workspace holds one number for each of many matrices. Every operation is
-`row[target] = row[start] + row[left] * row[right]`, and each stage begins with `row[pivot] = -1 / row[pivot]`.
+`row[target] = row[start] + row[left] * row[right]`, and a stage begins with `row[pivot] = -1 / row[pivot]`.
 With m = −1/d and n = −L, all signs are plus; the results are −Z.
 
 The matrix comes with the currents that put every node at PROBE_VOLTAGE: the probe of its accuracy.

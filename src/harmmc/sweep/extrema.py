@@ -13,7 +13,7 @@ _LEAST_RISE = 1e-9
 def refined_extrema(
     size_at: Callable[[np.ndarray], np.ndarray], orders: np.ndarray, sizes: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The order of each, whether it is a peak, and its size. `size_at` is called a few times, for all at once."""
+    """The order of each, whether it is a peak, and its size. `size_at` gets many orders at once."""
     sizes = np.nan_to_num(sizes, nan=np.inf)
     before, here, after = sizes[:-2], sizes[1:-1], sizes[2:]
     peaks = (here > before * (1 + _LEAST_RISE)) & (here >= after)

@@ -20,6 +20,19 @@ def _summed(values: np.ndarray, targets: np.ndarray, count: int) -> np.ndarray:
     )
 
 
+def edges_among(pairs: np.ndarray) -> np.ndarray:
+    return np.unique(np.sort(pairs, axis=1), axis=0)
+
+
+def series_and_shunt(
+    graph: Graph, elements: np.ndarray, pi: Pi, edges: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The admittances `pi` of some elements, summed along each edge and at each bus."""
+    start, end, is_branch = graph.from_bus[elements], graph.to_bus[elements], graph.is_branch[elements]
+    series = _summed(pi.series[is_branch], edge_positions(edges, np.c_[start, end][is_branch]), len(edges))
+    return series, _summed(pi.at_from, start, graph.bus_count) + _summed(pi.at_to, end, graph.bus_count)
+
+
 class SweepModel:
     """Each element is constant (but for its outage), a load that follows the level, or a varying term."""
 
@@ -43,7 +56,7 @@ class SweepModel:
             for g, on in zip(graphs, self._constant, strict=True)
         ]
         pairs.append(self.terms.ends[self.terms.ends[:, 1] != GROUND])
-        self._edges = np.unique(np.sort(np.concatenate(pairs), axis=1), axis=0)
+        self._edges = edges_among(np.concatenate(pairs))
         self._outage_ends = self._find_outage_ends()
         series, shunt, outage = zip(
             *(self._constant_tables(case) for case in range(len(graphs))), strict=True
@@ -82,18 +95,11 @@ class SweepModel:
 
     def _constant_tables(self, case: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         graph, kept = self._graphs[case], np.flatnonzero(self._constant[case])
-        start, end, is_branch = graph.from_bus[kept], graph.to_bus[kept], graph.is_branch[kept]
         pi = PiTable([graph.network.ports[k] for k in kept]).at(self._orders)
         for part in pi:
             part *= graph.steps[kept, None]
-        edges = edge_positions(self._edges, np.c_[start, end][is_branch])
-        series = _summed(pi.series[is_branch], edges, len(self._edges))
-        shunt = _summed(pi.at_from, start, graph.bus_count) + _summed(pi.at_to, end, graph.bus_count)
-        return (
-            series,
-            shunt,
-            self._outage_table(case, dict(zip(kept.tolist(), range(len(kept)), strict=True)), pi),
-        )
+        row_of = {element: row for row, element in enumerate(kept.tolist())}
+        return *series_and_shunt(graph, kept, pi, self._edges), self._outage_table(case, row_of, pi)
 
     def _outage_table(self, case: int, row_of: dict[int, int], pi: Pi) -> np.ndarray:
         graph = self._graphs[case]

@@ -11,7 +11,6 @@ from harmmc.errors import InputError
 from harmmc.network import Network
 from harmmc.network.circuit import Pi
 from harmmc.network.matrix import AdmittanceMatrix, assemble
-from harmmc.study import Study
 from harmmc.study.assumptions import network_assumptions
 from harmmc.study.orders import parse_orders
 from harmmc.study.words import listed
@@ -21,7 +20,7 @@ DEFAULT_ORDERS = "2:50:0.1"
 _FINE_STEP = 0.1
 _BATCHED_FROM = 500_000
 """Buses × orders. Below it, solving one matrix at a time ends before JAX would have started and compiled."""
-_ORDERS_AT_ONCE = 512
+_ORDERS_AT_ONCE = 64
 
 
 def scan_network(
@@ -80,20 +79,19 @@ class ImpedanceCurve:
     def __init__(self, network: Network, bus: str, to: str, batched: bool) -> None:
         self._matrix = AdmittanceMatrix(network)
         self._request = Request((), (network.bus_index(to),), (network.bus_index(bus),))
-        self._study = Study((network,)) if batched else None
+        self._is_batched = batched
         self.redone = 0
         for name in (bus, to):
             if self._matrix.dead[network.bus_index(name)]:
                 raise InputError(
-                    f"bus {name} is dead: its island has no machine or grid equivalent, or no path to ground. "
-                    "Choose another bus, or put back what feeds it."
+                    f"bus {name} is dead: its island has no machine or grid equivalent, or no path to "
+                    "ground. Choose another bus, or put back what feeds it."
                 )
 
     def __call__(self, orders: np.ndarray) -> np.ndarray:
-        solve = self._batched if self._study else self._one_by_one
-        return np.concatenate(
-            [solve(orders[k : k + _ORDERS_AT_ONCE]) for k in range(0, len(orders), _ORDERS_AT_ONCE)]
-        )
+        solve = self._batched if self._is_batched else self._one_by_one
+        starts = range(0, len(orders), _ORDERS_AT_ONCE)
+        return np.concatenate([solve(orders[start : start + _ORDERS_AT_ONCE]) for start in starts])
 
     def _one_by_one(self, orders: np.ndarray) -> np.ndarray:
         by_order = zip(*(part.T for part in self._matrix.pi(orders)), strict=True)
@@ -101,10 +99,13 @@ class ImpedanceCurve:
         return np.concatenate([solve_with_pivoting(matrix, self._request) for matrix in matrices])
 
     def _batched(self, orders: np.ndarray) -> np.ndarray:
-        from harmmc.sweep.solver import ScenarioSolver
+        from harmmc.sweep.fixed_state import solve_orders
 
-        assert self._study is not None
         padded = np.pad(orders, (0, _ORDERS_AT_ONCE - len(orders)), mode="edge")  # One size compiles once.
-        solution = ScenarioSolver(self._study, padded, self._request).solve(self._study.space.draw([0]))
-        self.redone += solution.redone
-        return np.asarray(solution.block).ravel()[: len(orders)]
+        values, inaccurate = (
+            part[: len(orders)] for part in solve_orders(self._matrix, self._request, padded)
+        )
+        if inaccurate.any():
+            values[inaccurate, 0] = self._one_by_one(orders[inaccurate])
+            self.redone += int(inaccurate.sum())
+        return values[:, 0]

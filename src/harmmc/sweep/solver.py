@@ -82,7 +82,7 @@ class ScenarioSolver:
         return ScenarioMatrices(self.study.space, self.dead_buses)
 
     def kernel_and_arguments(self, draw: Draw) -> tuple[Any, tuple[Any, Any]]:
-        """The compiled function that solves a draw whose size the devices divide, and what it is called with."""
+        """The compiled function that solves a draw whose size the devices divide, and its arguments."""
         if self._reduction:
             return self._reduction.kernel_and_arguments(draw, self._solve_bases)
         inputs = Inputs(self._model.scenarios(draw), self.dead_buses.of(draw))
@@ -137,9 +137,7 @@ def chunk_size(*solvers: ScenarioSolver, extra_bytes_per_scenario: int = 0) -> i
     """How many scenarios to solve at once, for solvers of one study that are given the same draws."""
     devices, study = solvers[0].devices, solvers[0].study
     space = study.space
-    most = devices.chunk_bytes // (
-        extra_bytes_per_scenario + sum(solver.bytes_per_scenario for solver in solvers)
-    )
+    most = devices.chunk(extra_bytes_per_scenario + sum(solver.bytes_per_scenario for solver in solvers))
     if devices.are_cpus:
         most = min(
             most, max(64, int(_LONGEST_CHUNK_S / sum(solver.seconds_per_scenario for solver in solvers)))
