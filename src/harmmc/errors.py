@@ -5,7 +5,8 @@ from contextlib import contextmanager
 from difflib import get_close_matches
 from os import PathLike
 
-_MOST_CHOICES_LISTED = 8
+_MOST_CHOICES_LISTED = 24
+_CHOICES_AS_EXAMPLES = 8
 
 
 class InputError(ValueError):
@@ -42,5 +43,6 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     listed = list(by_folded.values())
     if not listed:
         return "There are none to choose from."
-    more = ", …" if len(listed) > _MOST_CHOICES_LISTED else "."
-    return f"Choose from {', '.join(listed[:_MOST_CHOICES_LISTED])}{more}"
+    if len(listed) > _MOST_CHOICES_LISTED:
+        return f"Choose from {', '.join(listed[:_CHOICES_AS_EXAMPLES])}, …"
+    return f"Choose from {', '.join(listed)}."

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from harmmc.network import Branch, Load, Machine, Network
+from harmmc.network import Branch, Grid, Load, Machine, Network, Source
 from harmmc.network.circuit import Curve, Shunt, leaves
 from harmmc.network.loads import cigre_factor
 from harmmc.network.topology import Graph
@@ -40,6 +40,16 @@ def element_assumptions(network: Network, load_models: Sequence[str] = ()) -> li
         ]
         exception = f", except in {counted(len(bare), 'transformer')} with no mva" * bool(bare)
         lines.append(f"Damping resistances from the rating replace transformers' own resistance{exception}.")
+    tabled = [
+        f"{e.name} (orders {e.impedance.order[0]:g} to {e.impedance.order[-1]:g})"
+        for e in network.elements
+        if isinstance(e, Grid | Source) and e.impedance
+    ]
+    if tabled:
+        lines.append(
+            "Impedance tables are linear between their orders; beyond them R stays and X goes on as an "
+            f"L or a C: {listed(tabled, 5)}."
+        )
     dead = [
         bus.name
         for bus, dead in zip(network.buses, Graph(network).dead(), strict=True)
@@ -123,6 +133,12 @@ def space_assumptions(space: ScenarioSpace) -> list[str]:
         lines.append(_likelihoods(space))
     if not space.present[:, np.r_[space.switches, space.outage_elements].astype(int)].all():
         lines.append("Switching or tripping an element that a case lacks leaves that case as it is.")
+    by_bus = zip(*(case.buses for case in space.cases), strict=True)
+    if uprated := [buses[0].name for buses in by_bus if len({bus.kv for bus in buses} - {None}) > 1]:
+        lines.append(
+            f"The cases differ in the nominal voltage of bus {listed(uprated, 5)}; "
+            "limits, ohms and amperes in the results follow the first that has the bus."
+        )
     steps = space.step_counts[:, space.switches]
     if ((steps > 0) & (steps < steps.max(axis=0))).any():
         lines.append("A bank that has fewer steps in one case than a scenario asks for has them all in.")

@@ -7,6 +7,7 @@ import numpy as np
 from harmmc.errors import InputError
 from harmmc.network import ELEMENT_TYPES, Network
 from harmmc.network.topology import Graph
+from harmmc.study.cases import select_in
 from harmmc.study.vary import Outages
 
 NO_OUTAGE = -1
@@ -44,7 +45,7 @@ class OutageFactor(Factor):
         self.size = 1 + count + (self.depth == 2) * count * (count - 1) // 2
         by_element = np.ones(len(cases[0].elements))
         for pattern, weight in outages.weights.items() if outages else ():
-            by_element[cases[0].select([pattern])] = weight
+            by_element[select_in(cases, [pattern])] = weight
         self._weights = by_element[self.candidates]
         self._running = np.cumsum(np.r_[0, self._weights])
         self._running_pairs = np.cumsum(np.r_[0, self._weights * self._running[:-1]]) * (self.depth == 2)
@@ -93,7 +94,7 @@ class OutageFactor(Factor):
 def _candidates(cases: Sequence[Network], outages: Outages, switched: Sequence[int]) -> np.ndarray:
     network = cases[0]
     named = {network.element_index(name) for name in outages.of if network.has_element(name)}
-    excluded = set(network.select(outages.but))
+    excluded = set(select_in(cases, outages.but))
     around = network.select_buses(outages.around)
     eligible = np.zeros(len(network.elements), bool)
     for case in cases:
@@ -114,7 +115,7 @@ def _candidates(cases: Sequence[Network], outages: Outages, switched: Sequence[i
             raise InputError(f'"{name}" is out of service already. Remove it here, or put it in service.')
     selected = [
         position
-        for position in _selected(network, outages.of)
+        for position in _selected(cases, outages.of)
         if eligible[position] and position not in excluded
         if position in named or not network.elements[position].goes_out_with
     ]
@@ -123,7 +124,7 @@ def _candidates(cases: Sequence[Network], outages: Outages, switched: Sequence[i
     return np.array(selected)
 
 
-def _selected(network: Network, patterns: Sequence[str]) -> list[int]:
-    """Like `Network.select`, but one kind of several may be absent, as `capacitor` in a grid with none."""
-    present = [p for p in patterns if p.lower() not in ELEMENT_TYPES or network.matching(p)]
-    return network.select(present or patterns)
+def _selected(cases: Sequence[Network], patterns: Sequence[str]) -> list[int]:
+    """One kind of several may be absent, as `capacitor` in a grid with none."""
+    present = [p for p in patterns if p.lower() not in ELEMENT_TYPES or any(c.matching(p) for c in cases)]
+    return select_in(cases, present or patterns)

@@ -89,13 +89,13 @@ def _add_indirections(sections: Schema, definitions: Schema) -> None:
             "additionalProperties": {"$ref": line[kind]["$ref"]},
             "description": f'Named tables, [{kind}.NAME], which lines use as `{kind} = "NAME"`.',
         }
-        _or_text(line[kind], f"Or the name of a [{kind}.NAME] section.")
+        _or_text(line[kind])
     for element in ELEMENT_TYPES.values():
         if impedance := definitions[element.__name__]["properties"].get("impedance"):
-            _or_text(impedance, "Or a CSV file with those columns.")
+            _or_text(impedance)
+            impedance["description"] += " A table, or the name of a CSV file."
     definitions["Source"]["properties"]["file"] = {"type": "string", "description": _SOURCE_FILE}
 
 
-def _or_text(key: Schema, meaning: str) -> None:
+def _or_text(key: Schema) -> None:
     key["anyOf"] = [{"$ref": key.pop("$ref")}, {"type": "string"}]
-    key["description"] += f" {meaning}"

@@ -8,6 +8,7 @@ from typing import Any, Self
 from pydantic import model_validator
 
 from harmmc.errors import InputError, located, suggest
+from harmmc.formats.assumptions import with_code_page_notes
 from harmmc.formats.reading import read_network
 from harmmc.network import ELEMENT_TYPES, Bus, Element, Network, Settings
 from harmmc.network.network import place_of
@@ -101,12 +102,15 @@ def build_network(
         elements=[*base.elements, *_elements(sections, path.parent)],
         settings=base.settings.changed(**given),
     )
+    files = [path] if path.is_file() else []
     for place, entry in entries(sections, "change"):
         with located(path, place):
-            network = _changed(network, Change.parse(entry), path.parent)
+            change = Change.parse(entry)
+            network = _changed(network, change, path.parent)
+        files += [path.parent / change.file] if change.file else []
     with located(path, "[network] resistance"):
         network.select(network.settings.resistance)
-    return network
+    return with_code_page_notes(network, *files)
 
 
 def _elements(sections: Mapping[str, Any], folder: Path) -> Iterator[Element]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from harmmc.errors import InputError, located
 from harmmc.network import Network
-from harmmc.study.cases import aligned
+from harmmc.study.cases import aligned, select_in
 from harmmc.study.continuous import Range, source_ranges, tolerance_ranges
 from harmmc.study.draw import Draw
 from harmmc.study.factors import Factor, OutageFactor
@@ -47,7 +47,7 @@ class ScenarioSpace:
         self.load_levels = levels.values if levels and levels.values else (1.0,)
         self.events = EventStates(network, events)
         with located(place="[vary] switch"):
-            free = network.select(vary.switch)
+            free = select_in(self.cases, vary.switch)
             for position in set(free) & set(self.events.steps):
                 raise InputError(
                     f'"{network.elements[position].name}" is also set by an [[event]]. Keep one.'

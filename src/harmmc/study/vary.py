@@ -67,7 +67,7 @@ class Outages(Model):
     probability: Share | None = None
     """The chance that anything is out. By default the intact grid counts as one state among the others."""
     pair_probability: Share | None = None
-    """The part of `probability` in which two are out; by default a pair counts as one state."""
+    """The chance that two are out, which `probability` includes. By default a pair counts as one state."""
     weights: dict[str, NonNegative] = {}  # noqa: RUF012
     """Relative likelihood by name, pattern or kind; 1 otherwise. A pair has the product."""
 

@@ -42,7 +42,16 @@ def describe(space: ScenarioSpace, scenario: int | Draw) -> str:
         parts.append(f"{size} load ({100 * level:.3g} %)")
     if len(space.load_models) > 1:
         parts.append("loads left out" if load_model == "none" else f"{load_model} loads")
-    return ", ".join(parts + _tolerance_words(space, draw)) or "the network as given"
+    parts += _tolerance_words(space, draw)
+    separator = "; " if any(", " in part for part in parts) else ", "
+    return separator.join(parts) or "the network as given"
+
+
+def _all_of(names: list[str]) -> str:
+    """Such as "A, B and C", so that the state which follows is seen to hold for each."""
+    if 1 < len(names) <= _MOST_NAMED:
+        return f"{', '.join(names[:-1])} and {names[-1]}"
+    return listed(names)
 
 
 def _switch_words(space: ScenarioSpace, draw: Draw) -> list[str]:
@@ -55,17 +64,17 @@ def _switch_words(space: ScenarioSpace, draw: Draw) -> list[str]:
             stepped.append(f"{element.name} at {counted(steps, 'step')}")
         else:
             (on if steps else off).append(element.name)
-    parts = [listed(stepped)] * bool(stepped)
+    parts = stepped if len(stepped) <= _MOST_NAMED else [listed(stepped)]
     if len(on) > max(len(off), 3):
         return [
             *parts,
-            *[f"{listed(off)} off"] * bool(off),
+            *[f"{_all_of(off)} off"] * bool(off),
             f"{'the other' if off or stepped else 'all'} switches on",
         ]
-    parts += [f"{listed(on)} on"] * bool(on)
+    parts = parts + [f"{_all_of(on)} on"] * bool(on)
     if len(off) > 3:
         return [*parts, f"{'the other' if parts else 'all'} switches off"]
-    return parts + [f"{listed(off)} off"] * bool(off)
+    return parts + [f"{_all_of(off)} off"] * bool(off)
 
 
 def _tolerance_words(space: ScenarioSpace, draw: Draw) -> list[str]:
