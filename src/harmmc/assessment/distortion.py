@@ -1,6 +1,6 @@
 """Harmonic voltages and THD against their limits, and the currents and duties that follow from them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import jax.numpy as jnp
@@ -13,6 +13,8 @@ from harmmc.assessment.measures import Measure, Probability, Record, Variables, 
 from harmmc.assessment.risk import histogram_rows
 from harmmc.assessment.shares import Shares, split_square
 from harmmc.engine.request import Request
+from harmmc.network import Source
+from harmmc.network.topology import Graph
 from harmmc.study import Draw, Study
 from harmmc.study.words import listed
 from harmmc.sweep.injections import Injections
@@ -32,7 +34,8 @@ class Distortion:
         self._parts = [part for part in (self.currents, self.duty) if part]
         rows = dict.fromkeys([*buses, *(bus for part in self._parts for bus in part.buses)])
         self._row_of = {bus: row for row, bus in enumerate(rows)}
-        columns, self._column = np.unique(injections.buses, return_inverse=True)
+        columns = list(dict.fromkeys(injections.buses.tolist()))
+        self._column = np.array([columns.index(bus) for bus in injections.buses])
         self.request = Request(rows=tuple(rows), columns=tuple(columns))
         self.records = self._records(harmonics, active) + [
             each for part in self._parts for each in part.records
@@ -80,7 +83,9 @@ class Distortion:
     def values(
         self, dead: Any, block: Any, injected: Any, for_currents: Any, for_duty: Any
     ) -> dict[str, Any]:
-        parts, count = block[:, :, self._column] * injected[:, None], len(self.buses)
+        if self._column.tolist() != list(range(block.shape[2])):
+            block = block[:, :, self._column]
+        parts, count = block * injected[:, None], len(self.buses)
         voltage_pu = self.injections.add_up(parts)
         voltage = 100 * voltage_pu[:, :count]
         thd = jnp.sqrt(reduce_along(("sum", voltage**2), axis=0)[0])
@@ -125,4 +130,17 @@ class Distortion:
                 f"Quantiles of single harmonics are for {len(rows):,} of {len(buses):,} buses, "
                 "envelope_buses among them. Those of the THD are for all."
             )
-        return lines + [line for part in self._parts for line in part.assumptions()]
+        return [*lines, *self._on_angles(), *(line for part in self._parts for line in part.assumptions())]
+
+    def _on_angles(self) -> Iterator[str]:
+        injections = self.injections
+        sources = [each for each in injections.elements if isinstance(each, Source)]
+        if injections.summation == "iec" and len(injections.names) > 1:
+            leads_deg = Graph(self.study.network).lead_deg()[injections.buses]
+            if np.ptp(leads_deg) or any(each.has_angles for each in sources):
+                yield (
+                    "Under the IEC rule, angles and vector groups cancel nothing; "
+                    'summation = "phasor" under [observe] uses them.'
+                )
+        if drawn := [e.name for e in sources if e.units > 1 and (e.scale_range or e.angle_spread_deg)]:
+            yield f"All the units of a source share its random size and angles: {listed(drawn, 5)}."

@@ -21,7 +21,7 @@ def findings(result: xr.Dataset, study: Study) -> list[str]:
     """The verdict comes first."""
     if result.impedance_max.isnull().all():
         return ["There is no result: every observed bus is dead, or has no solution, in every scenario."]
-    verdict = " ".join([*_limit_verdict(result, study), _resonance_verdict(result)])
+    verdict = " ".join([*_limit_verdict(result, study), _resonance_verdict(result), *_gaps(result, study)])
     parts = (_resonances, _distortion, _current_limits, _currents, _duty, _warnings)
     return [verdict, *(line for part in parts for line in part(result, study))]
 
@@ -93,21 +93,41 @@ def _resonance_verdict(result: xr.Dataset) -> str:
 
 
 def _limit_verdict(result: xr.Dataset, study: Study) -> Iterator[str]:
-    if "thd_max" not in result or study.observe.limits is None:
+    if study.observe.limits is None:
         return
     limits = f"{limits_title(study.observe.limits)} voltage limits"
+    if "thd_max" not in result:
+        yield f"The {limits} were not checked: no source injects at the integer orders studied."
+        return
     unjudged = int(result.any_exceedance.isnull().sum())
     but = f"; {counted(unjudged, 'bus', 'buses')} could not be judged" * bool(unjudged)
     if (cell := _at_peak(result, result.any_exceedance, result.thd_max)) is None:
         yield f"No observed bus could be judged against the {limits}: see the assumptions."
     elif cell.any_exceedance:
-        chance = _chance(result, "network_exceedance")
-        yield f"The probability of breaking the {limits} is {chance}, most often at bus {cell.bus.item()}{but}."
+        chance, bus = _chance(result, "network_exceedance"), cell.bus.item()
+        yield f"The probability of breaking the {limits} is {chance}, most often at bus {bus}{but}."
     elif study.space.is_sampled:
         most = per_cent(result.network_exceedance_high.item())
         yield f"No sampled scenario breaks the {limits} (probability under {most} %){but}."
     else:
         yield f"No scenario breaks the {limits}{but}."
+
+
+def _orders_left_out(result: xr.Dataset, study: Study) -> list[str]:
+    spectra = (spectrum_pu(case, element) for case in study.cases for element in case.elements)
+    injected = {order for spectrum in spectra for order, size in spectrum.items() if size}
+    return [f"{order:g}" for order in sorted(injected - set(result.harmonic.values.tolist()))]
+
+
+def _gaps(result: xr.Dataset, study: Study) -> Iterator[str]:
+    """What could make the verdict too kind belongs in it."""
+    gaps = []
+    if "thd_max" in result and study.observe.limits and (orders := _orders_left_out(result, study)):
+        gaps.append(f"{counted(len(orders), 'order')} at which sources inject")
+    if result.failed:
+        gaps.append(f"{counted(result.failed, 'solve')} with no solution")
+    if gaps:
+        yield f"This leaves out {' and '.join(gaps)}: see the warnings."
 
 
 def _resonances(result: xr.Dataset, study: Study) -> Iterator[str]:
@@ -204,9 +224,9 @@ def _duty(result: xr.Dataset, study: Study) -> Iterator[str]:
 
 
 def _warnings(result: xr.Dataset, study: Study) -> Iterator[str]:
-    if coarse := coarse_harmonics(result.order.values):
+    if coarse := [str(harmonic) for harmonic in coarse_harmonics(result.order.values)]:
         yield (
-            f"Warning: the scan is coarser than {FINE_STEP} around harmonic {listed([*map(str, coarse)], 6)}, "
+            f"Warning: the scan is coarser than {FINE_STEP} around harmonic {listed(coarse, 6)}, "
             "so the risk is understated: integer orders alone miss more than half of the resonances. "
             f'Use orders like "2:50:{FINE_STEP}".'
         )
@@ -216,12 +236,9 @@ def _warnings(result: xr.Dataset, study: Study) -> Iterator[str]:
             "points to a small |Z(1)|, as beside a series capacitor, not to a resonance: judge it by its "
             "impedance envelope. The findings above pass it over if there are other buses."
         )
-    injected = {
-        h for e in study.network.elements for h, size in spectrum_pu(study.network, e).items() if size
-    }
-    if missed := sorted(injected - set(result.harmonic.values.tolist())):
+    if missed := _orders_left_out(result, study):
         yield (
-            f"Warning: distortion is understated. Sources also inject at order {listed([f'{h:g}' for h in missed], 6)}, "
+            f"Warning: distortion is understated. Sources also inject at order {listed(missed, 6)}, "
             "and only the integer orders among `orders` count."
         )
     if result.failed:

@@ -139,7 +139,9 @@ class Resonance:
         squared = squared_magnitude(self.scanned(diagonal))
         fundamental = squared_magnitude(diagonal[np.searchsorted(self.solved_orders, 1.0)])
         amplification = squared * (self.orders**-2.0)[:, None, None] * (1 / fundamental)
-        resonant = above(amplification[self._windows], self.study.observe.amplification_threshold**2)
+        alone = self._windows.shape == (len(self.orders), 1)
+        by_window = amplification[:, None] if alone else amplification[self._windows]
+        resonant = above(by_window, self.study.observe.amplification_threshold**2)
         return {
             "impedance": squared,
             "amplification": amplification,

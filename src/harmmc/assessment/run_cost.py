@@ -10,8 +10,12 @@ import psutil
 
 from harmmc.assessment.run_job import RunJob
 from harmmc.errors import InputError
+from harmmc.study.words import counted
 
-LONGEST_S = 30 * 86400
+_DAY_S = 86400
+LONGEST_S = 30 * _DAY_S
+LONGEST_UNASKED_S = _DAY_S
+"""For an exhaustive space, whose size the user may never have worked out."""
 _PROGRAM_BYTES = 600 * 2**20
 _START_S = 5.0
 _FOLD_S_PER_VALUE = 8e-9
@@ -87,14 +91,23 @@ def refuse_what_cannot_finish(job: RunJob, folder: Path | None, on_cluster: bool
         if cost.disk_bytes > (room := shutil.disk_usage(folder).free + written):
             problem = f"the run needs about {_gib(cost.disk_bytes)} of disk, and {folder} has {_gib(room)}."
             raise InputError(f"{problem} {smaller}, or choose another folder.", study.path, "[observe]")
-    stops_early = study.space.is_sampled and study.sampling.interval_width
-    if cost.seconds > LONGEST_S and not on_cluster and not stops_early:
-        raise InputError(
-            f"{cost.solves:,} solves would take about {cost.seconds / 86400:,.0f} days on "
-            f'{job.solvers[0].devices}. Use method = "sobol" with a count such as 65536, or --scheduler.',
-            study.path,
-            "[sampling]",
-        )
+    if not on_cluster:
+        _refuse_too_long(job, cost)
+
+
+def _refuse_too_long(job: RunJob, cost: Estimate) -> None:
+    sampling, is_sampled = job.study.sampling, job.study.space.is_sampled
+    is_asked = is_sampled or (sampling.count or 0) >= job.count
+    stops_early = is_sampled and sampling.interval_width
+    if stops_early or cost.seconds <= (LONGEST_S if is_asked else LONGEST_UNASKED_S):
+        return
+    anyway = f" To solve them all here, set count = {job.count}." * (cost.seconds <= LONGEST_S)
+    raise InputError(
+        f"{job.count:,} scenarios would take about {counted(round(cost.seconds / _DAY_S), 'day')} on "
+        f'{job.solvers[0].devices}. Use method = "sobol" with a count such as 65536, or --scheduler.{anyway}',
+        job.study.path,
+        "[sampling]",
+    )
 
 
 def _memory_limit_bytes() -> int:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -25,6 +26,8 @@ from harmmc.sweep.solver import ScenarioSolver, chunk_size
 from harmmc.sweep.statistics import merge_totals, reduce_along
 
 _TRIAL_SCENARIOS = 24
+_INJECTED_SHARE_FOR_ONE_SOLVER = 0.6
+"""With sources at this share of the orders, factorising those again costs more than solving at them all."""
 
 
 class Solved(NamedTuple):
@@ -89,12 +92,21 @@ class RunJob:
 
     @cached_property
     def solvers(self) -> list[ScenarioSolver]:
-        solvers = [ScenarioSolver(self.study, self.resonance.solved_orders, Request(tuple(self.buses)))]
-        if self.distortion:
-            solvers.append(
-                ScenarioSolver(self.study, self.distortion.injections.harmonics, self.distortion.request)
-            )
-        return solvers
+        """The first gives the driving-point impedances, and the last those from the sources."""
+        study, orders, diagonal = self.study, self.resonance.solved_orders, tuple(self.buses)
+        if not self.distortion:
+            return [ScenarioSolver(study, orders, Request(diagonal))]
+        injected, request = self.distortion.injections.harmonics, self.distortion.request
+        if len(injected) >= _INJECTED_SHARE_FOR_ONE_SOLVER * len(orders):
+            return [ScenarioSolver(study, orders, replace(request, diagonal=diagonal))]
+        return [ScenarioSolver(study, orders, Request(diagonal)), ScenarioSolver(study, injected, request)]
+
+    def _at_injected_orders(self, block: Any) -> Any:
+        if len(self.solvers) > 1:
+            return block
+        active = self.injections.harmonics[self.injections.active]
+        rows = np.searchsorted(self.resonance.solved_orders, active)
+        return block[rows[0] : rows[-1] + 1] if np.ptp(rows) < len(rows) else block[rows]
 
     @property
     def values_per_scenario(self) -> int:
@@ -113,7 +125,7 @@ class RunJob:
         """With the counts of solves that were redone and that failed."""
         solutions = [solver.solve(draw) for solver in self.solvers]
         dead = self.solvers[0].dead_buses.of(draw, self.buses)
-        for_distortion = (solutions[1].block, *self.distortion.inputs(draw)) if self.distortion else ()
+        for_distortion = (solutions[-1].block, *self.distortion.inputs(draw)) if self.distortion else ()
         counts = np.sum([(each.redone, each.failed) for each in solutions], axis=0)
         states = self.causes["resonance_risk"].inputs(draw) if self.causes else ()
         return Solved(draw.weight, draw.number, dead, solutions[0].diagonal, for_distortion, states), counts
@@ -121,7 +133,8 @@ class RunJob:
     def _values(self, solved: Solved) -> dict[str, Any]:
         values = self.resonance.values(solved.diagonal)
         if self.distortion:
-            values |= self.distortion.values(solved.dead, *solved.for_distortion)
+            block, *inputs = solved.for_distortion
+            values |= self.distortion.values(solved.dead, self._at_injected_orders(block), *inputs)
         return values
 
     def _update(self, totals: Totals, solved: Solved) -> Totals:
@@ -144,8 +157,9 @@ class RunJob:
 
     @cached_property
     def _measured(self) -> Any:
-        """The compiled values of the measures."""
-        ranks = {each.name: len(each.shape) + 1 for each in self.measures}
+        """The compiled values of the measures that the host needs: to keep, or to place their histograms."""
+        kept = [each for each in self.measures if each.name in self.kept_layout.keys() - {"impedance"}]
+        ranks = {each.name: len(each.shape) + 1 for each in kept or self._narrow}
 
         def measured(_: None, solved: Solved) -> dict[str, Any]:
             return {name: values for name, values in self._values(solved).items() if name in ranks}
@@ -154,11 +168,15 @@ class RunJob:
         kernel = devices.on_each(measured, ranks)
         return lambda solved: jax.device_get(kernel(None, devices.split(solved)))
 
+    @property
+    def _narrow(self) -> list[Measure]:
+        """Those whose histograms are too many to cover every value."""
+        return [each for each, histogram in self.histograms if histogram.bins < FULL_RANGE_BINS]
+
     @cached_property
     def _typical(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-        """The range of some trial scenarios, for histograms too many to cover every value."""
-        space, size = self.study.space, self.chunk_size
-        narrow = [each for each, histogram in self.histograms if histogram.bins < FULL_RANGE_BINS]
+        """The range of some trial scenarios, by narrow measure."""
+        space, size, narrow = self.study.space, self.chunk_size, self._narrow
         if not space.is_sampled and space.count <= _TRIAL_SCENARIOS:
             trials = space.draw(np.arange(space.count))
         else:

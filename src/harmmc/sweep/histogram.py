@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -65,9 +66,10 @@ class LogHistogram:
         column = jnp.where(values >= NEGLIGIBLE**power, column, _ZERO).astype(np.int32)
         bins = jnp.asarray(totals[f"{name}.bins"])
         starts = jnp.arange(0, bins.size, self.bins + 3, dtype=np.int32 if bins.size < 2**31 else np.int64)
-        places = starts.reshape(*self.shape, 1) + column
-        added = jnp.where(counts, weight, 0.0)
-        flat = bins.reshape(-1).at[places.reshape(-1)].add(added.reshape(-1), mode="promise_in_bounds")
+        places = jnp.where(counts, starts.reshape(*self.shape, 1) + column, -1)
+        # Fused into the scatter's index layout, the logarithms would be taken one at a time.
+        places = jax.lax.optimization_barrier(places)
+        flat = bins.reshape(-1).at[places].add(weight, mode="drop", wrap_negative_indices=False)
         least, greatest = reduce_along(
             ("min", jnp.where(counts, values, np.inf)), ("max", jnp.where(counts, values, 0.0))
         )

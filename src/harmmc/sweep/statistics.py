@@ -7,9 +7,11 @@ Values have the scenarios on their last axis. NaN values and scenarios of no wei
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from harmmc.network.circuit import namespace
@@ -21,6 +23,8 @@ _TIE = 1e-11
 """Values this close are equal but for rounding, which must not decide between their scenarios."""
 _REACHED = 1 - 1e-10
 """Likewise for a cumulative weight and the share that it must reach."""
+_MOST_UNROLLED = 16
+"""Slices of an axis this short are combined one by one, which keeps the scenarios in the vector lanes."""
 
 
 def squared_magnitude(values: Any) -> Any:
@@ -38,31 +42,34 @@ _REDUCTIONS = {
 def reduce_along(*requests: tuple[str, Any], axis: int = -1) -> Sequence[Any]:
     """The `sum`, `max` or `min` along an axis of each of some arrays of one shape, free of NaN.
 
-    One joint reduction stays one loop; XLA would store the operand of each plain one, at ten times the cost.
+    A joint reduction stays one loop; XLA would store the operand of a plain one, at several times the cost.
     """
     kinds, arrays = zip(*requests, strict=True)
     if all(isinstance(array, np.ndarray) for array in arrays):
         return [getattr(array, kind)(axis=axis) for kind, array in requests]
+    axis %= arrays[0].ndim
+    if axis < arrays[0].ndim - 1 and 0 < arrays[0].shape[axis] <= _MOST_UNROLLED:
+        return [reduce(_REDUCTIONS[kind][1], jnp.unstack(array, axis=axis)) for kind, array in requests]
     starts = tuple(np.array(_REDUCTIONS[kind][0], array.dtype) for kind, array in requests)
 
     def combine(ones: Any, others: Any) -> tuple[Any, ...]:
         return tuple(_REDUCTIONS[kind][1](*pair) for kind, *pair in zip(kinds, ones, others, strict=True))
 
-    return jax.lax.reduce(arrays, starts, combine, [axis % arrays[0].ndim])
+    return jax.lax.reduce(arrays, starts, combine, [axis])
 
 
 def _least_tied(largest: Any) -> Any:
-    return largest * (1 - _TIE * namespace(largest).sign(largest))
+    return largest * namespace(largest).where(largest > 0, 1 - _TIE, 1 + _TIE)
 
 
 def _larger(first: tuple[Any, Any], second: tuple[Any, Any]) -> tuple[Any, Any]:
     """Of two pairs of maximum and scenario."""
     xp = namespace(second[0])
-    largest = xp.maximum(first[0], second[0])
+    largest = xp.where(first[0] > second[0], first[0], second[0])
     one, other = (
         xp.where(value >= _least_tied(largest), scenario, _LAST) for value, scenario in (first, second)
     )
-    return largest, xp.minimum(one, other)
+    return largest, xp.where(one < other, one, other)
 
 
 @dataclass(frozen=True)
@@ -81,11 +88,15 @@ class Maximum:
     def update(self, totals: Totals, values: Any, weight: Any, number: Any) -> Totals:
         xp, keys = namespace(values), (f"{self.name}.max", f"{self.name}.scenario")
         counts = (weight > 0) & (values == values)
-        (largest,) = reduce_along(("max", xp.where(counts, values, -np.inf)))
-        tied = counts & (values >= _least_tied(largest)[..., None])
         # Numbers go as floats, which every vector unit can compare.
-        (scenario,) = reduce_along(("min", xp.where(tied, number.astype(float), _LAST)))
-        return dict(zip(keys, _larger((totals[keys[0]], totals[keys[1]]), (largest, scenario)), strict=True))
+        values, number = xp.where(counts, values, -np.inf), xp.where(counts, number.astype(float), _LAST)
+        if xp is np:
+            largest = values.max(axis=-1)
+            found = largest, np.where(values >= _least_tied(largest)[..., None], number, _LAST).min(axis=-1)
+        else:
+            starts = np.array(-np.inf, values.dtype), np.array(_LAST, number.dtype)
+            found = jax.lax.reduce((values, number), starts, _larger, [values.ndim - 1])
+        return dict(zip(keys, _larger((totals[keys[0]], totals[keys[1]]), found), strict=True))
 
     def result(self, totals: Totals) -> tuple[np.ndarray, np.ndarray]:
         """Maxima and scenario numbers; NaN and `NO_SCENARIO` where nothing counted."""
