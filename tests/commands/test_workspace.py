@@ -7,11 +7,12 @@ import warnings
 import dask.array
 import pytest
 import xarray as xr
-from sweep.toy_job import COUNT, assert_undisturbed, toy, toy_study
+from sweep.toy_job import COUNT, ToyJob, assert_undisturbed, toy, toy_study
 
 from harmmc import __version__
 from harmmc.commands.workspace import open_workspace
 from harmmc.errors import InputError
+from harmmc.formats.csv_writing import write_csv_text
 from harmmc.sweep.store import open_result, saved_results, saved_study
 
 PLACE = {"command": "place", "name": "placement"}
@@ -141,6 +142,17 @@ def test_commands_of_one_study_share_a_folder_until_another_is_forced_in(tmp_pat
     assert not list(tmp_path.glob(".harmmc/place-*"))
 
 
+def test_a_table_that_cannot_be_written_loses_no_work(tmp_path):
+    with (
+        pytest.raises(InputError, match=r"a write failed.*same command"),
+        open_workspace(toy_study(), tmp_path, "run", {}) as workspace,
+    ):
+        workspace.execute(ToyJob(workspace.study))
+        (workspace.folder / "table.csv").mkdir()
+        write_csv_text("a,b", workspace.folder / "table.csv")
+    assert toy(output=tmp_path).scenarios_reused == COUNT
+
+
 def test_bad_input_leaves_no_folder(tmp_path):
     with pytest.raises(InputError, match="late"):
         toy(output=tmp_path / "a/b", job={"fails_with": InputError("late")})
@@ -160,6 +172,8 @@ def test_bad_input_with_force_loses_nothing(tmp_path):
     [
         ({"workers": 0}, "1 or more"),
         ({"workers": 2, "scheduler": "127.0.0.1:1"}, "Keep one"),
+        ({"scheduler": ""}, "address is empty"),
+        ({"client": "tcp://127.0.0.1:1"}, "not a dask.distributed Client"),
         ({"worker": 2}, "Did you mean workers"),
         ({"solver": "dense"}, "solver"),
     ],

@@ -74,11 +74,14 @@ def small_zarr_chunks(monkeypatch):
     monkeypatch.setattr(checkpoint, "_MOST_KEPT_CHUNK_ROWS", 700)
 
 
-def test_ctrl_c_saves_what_is_done_and_nothing_looks_complete(tmp_path, monkeypatch, small_zarr_chunks):
+def test_ctrl_c_saves_what_is_done_and_nothing_looks_complete(
+    tmp_path, monkeypatch, capsys, small_zarr_chunks
+):
     monkeypatch.setattr(checkpoint, "MOST_SHARE_OF_TIME", 1e-9)
     monkeypatch.setattr(Pace, "learn", lambda *arguments: None)
     with pytest.raises(KeyboardInterrupt):
-        toy(output=tmp_path, job=CTRL_C)
+        toy(output=tmp_path, job=CTRL_C, progress=True)
+    assert "stopped with 1,500 scenarios saved" in capsys.readouterr().err
     assert [path.name for path in tmp_path.iterdir()] == [".harmmc"]
     with pytest.raises(InputError, match="has not finished"):
         open_result(tmp_path)

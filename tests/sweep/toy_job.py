@@ -1,4 +1,4 @@
-"""A quick job and a command around it. As a program: toy_job.py OUTPUT SIGNALS [WORKERS]."""
+"""A quick job and a command around it."""
 
 import os
 import sys
@@ -11,7 +11,6 @@ import numpy as np
 import xarray as xr
 
 from harmmc.commands.workspace import open_workspace
-from harmmc.errors import InputError
 from harmmc.study import load_study
 from harmmc.sweep.job import Part
 
@@ -113,14 +112,9 @@ def assert_undisturbed(result, study=None):
     np.testing.assert_array_equal(result["value"], kept["value"])
 
 
-if __name__ == "__main__":
-    from harmmc.sweep import checkpoint
-
-    checkpoint.MOST_SHARE_OF_TIME = np.inf
+def on_a_local_worker(output, signals):
+    """For a process of its own."""
     try:
-        workers = int(sys.argv[3]) if sys.argv[3:] else None
-        toy(output=sys.argv[1], job={"signals": Path(sys.argv[2])}, workers=workers)
-    except InputError as error:
-        sys.exit(str(error))
+        toy(output=output, job={"signals": Path(signals)}, workers=1)
     except KeyboardInterrupt:
         sys.exit(130)

@@ -3,10 +3,12 @@
 import logging
 import math
 import uuid
-from collections import deque
-from collections.abc import Generator, Iterable, Iterator
+from collections import Counter, deque
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
+from functools import cached_property
+from importlib.util import find_spec
 from operator import getitem
 from typing import Any, NamedTuple
 
@@ -33,14 +35,41 @@ class _Pending(NamedTuple):
     totals: Future
 
 
-def run_on(client: Client, job: Job, start: int, stops: Iterable[int], meter: Meter) -> Generator[Batch]:
-    """A `Runner`, once it is given its client."""
-    tasks = _Tasks(client, job, meter)
-    try:
-        with _failures_explained():
-            yield from tasks.batches(start, stops)
-    finally:
-        tasks.pending.clear()
+class Cluster:
+    """A `Runner` on Dask workers. `connect` is called once, and only if some job has work left."""
+
+    def __init__(self, connect: Callable[[], Client], device: str) -> None:
+        self._connect, self.device = connect, device
+        self.devices_of: dict[str, str] = {}
+        """In words, by the address of each worker that has computed a range."""
+
+    @cached_property
+    def client(self) -> Client:
+        return self._connect()
+
+    def __call__(self, job: Job, start: int, stops: Iterable[int], meter: Meter) -> Generator[Batch]:
+        tasks = _Tasks(self, job, meter)
+        try:
+            with _failures_explained():
+                yield from tasks.batches(start, stops)
+        finally:
+            tasks.pending.clear()
+
+    def assumptions(self) -> list[str]:
+        if not self.devices_of:
+            return []
+        kinds = sorted(Counter(self.devices_of.values()).items())
+        return [
+            f"The sweep ran on Dask workers: {', '.join(f'{count} with {devices}' for devices, count in kinds)}. "
+            "Any other devices named here are those of the main process."
+        ]
+
+
+def _lacks_harmmc(client: Client) -> list[str]:
+    """Who cannot import it. Dask itself would report a task graph that it cannot read."""
+    found = client.run(lambda: bool(find_spec("harmmc")), on_error="ignore")
+    found[client.scheduler.address] = client.run_on_scheduler(lambda: bool(find_spec("harmmc")))
+    return sorted(address for address, has_it in found.items() if not has_it)
 
 
 @contextmanager
@@ -59,14 +88,18 @@ def _failures_explained() -> Iterator[None]:
 class _Tasks:
     """Nothing is scattered: the scheduler can rebuild whatever a dead worker held, the job included."""
 
-    def __init__(self, client: Client, job: Job, meter: Meter) -> None:
-        self._client, self._job, self._meter = client, job, meter
+    def __init__(self, cluster: Cluster, job: Job, meter: Meter) -> None:
+        self._cluster, self._client, self._job, self._meter = cluster, cluster.client, job, meter
         self._tag = uuid.uuid4().hex[:8]
         self._submitted = 0
         self.pending: deque[_Pending] = deque()
 
     def batches(self, start: int, stops: Iterable[int]) -> Iterator[Batch]:
         self._workers()
+        if lacking := _lacks_harmmc(self._client):
+            raise Interrupted(
+                f"harmmc is not installed at {lacking[0]}. Install it for the Dask scheduler and every worker."
+            )
         self._parcel = self._submit("job", (), worker.Parcel, *worker.Parcel.of(self._job))
         # The workers' devices decide the chunk size, not this machine's.
         self._pace = Pace(self._result(self._submit("chunk", (), worker.chunk_size_task, self._parcel)))
@@ -105,12 +138,12 @@ class _Tasks:
         return self._client.submit(function, *arguments, key=key, priority=-self._submitted, **where)
 
     def _submit_batch(self, ranges: list[Range], workers: list[str]) -> _Pending:
-        extras, level = [], []
+        extras, level, device = [], [], self._cluster.device
         for span in ranges:
             self._submitted += 1
             # Left alone, Dask would give a worker a range for each of its threads, while others idle.
             where = {"workers": workers[self._submitted % len(workers)], "allow_other_workers": True}
-            part = self._submit("range", span, worker.compute_task, self._parcel, *span, **where)
+            part = self._submit("range", span, worker.compute_task, self._parcel, device, *span, **where)
             level.append((span, self._submit("totals", span, getitem, part, 0)))
             extras.append(self._submit("kept", span, getitem, part, 1))
         while len(level) > 1:
@@ -133,7 +166,8 @@ class _Tasks:
         """One range at a time, so that memory here does not grow with the workers."""
         for (start, stop), future in zip(ranges, extras, strict=True):
             with _failures_explained():
-                kept, seconds = self._result(future)
+                kept, seconds, (address, devices) = self._result(future)
+            self._cluster.devices_of[address] = devices
             self._pace.learn(stop - start, seconds, bytes_of(kept))
             yield start, kept
 

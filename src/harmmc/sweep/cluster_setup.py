@@ -11,11 +11,13 @@ from typing import Any
 import dask
 from dask.system import CPU_COUNT
 from distributed import Client, Nanny, Scheduler, SpecCluster
+from distributed.system import MEMORY_LIMIT
 
 from harmmc.engine.devices import Devices
 from harmmc.errors import InputError
 
 CONNECT_TIMEOUT_S = 10
+_LEAST_WORKER_BYTES = 400 * 2**20
 _LOOPBACK = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
 _QUIET = {
     "distributed.scheduler.http.routes": [],
@@ -44,6 +46,11 @@ def local_workers(count: int, device: str) -> Iterator[Client]:
     """Processes that share this machine's cores, or take a GPU each. They listen on loopback only."""
     devices = Devices.of_kind(device)
     environments = worker_environments(count, 0 if devices.are_cpus else devices.count)
+    if len(environments) > (most := max(1, MEMORY_LIMIT // _LEAST_WORKER_BYTES)):
+        raise InputError(
+            f"{count:,} workers do not fit in {MEMORY_LIMIT / 2**30:,.1f} GiB of memory, which holds at most "
+            f"{most:,}. This machine has {CPU_COUNT} cores, and more workers than that gain nothing."
+        )
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(_QUIET))
         common = _LOOPBACK | {

@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from harmmc.sweep.checkpoint import NOTHING_DONE, Memory, State
+from harmmc.sweep.checkpoint import NOTHING_DONE, Checkpoint, Memory, State
 from harmmc.sweep.job import Enough, Job, Outcome, Totals
 from harmmc.sweep.pace import Pace, is_stage, limits
 from harmmc.sweep.progress import Meter, open_meter
@@ -35,7 +35,7 @@ def run_here(job: Job, start: int, stops: Iterable[int], meter: Meter) -> Genera
             [(_, stop)] = pace.batch(start, limit, 1)
             began = time.monotonic()
             with meter.counting_chunks(start, stop, pace.chunk_size):
-                totals, (kept, _) = compute_range(job, start, stop)
+                totals, (kept, *_) = compute_range(job, start, stop)
             yield Batch(stop, totals, [(start, kept)])
             pace.learn(stop - start, time.monotonic() - began, bytes_of(kept))
             del totals, kept
@@ -69,13 +69,13 @@ def execute(
             enough and is_stage(state.done) and enough(state.totals, state.done)
         )
 
-    if not is_finished():
-        with (
-            open_meter(progress, job.name, count, reused) as meter,
-            closing(runner(job, reused, limits(reused, count, bool(enough)), meter)) as batches,
-        ):
-            if reused:
-                meter.note(f"carrying on from {reused:,} scenarios done earlier")
+    with open_meter(progress, job.name, count, reused) as meter:
+        if is_finished():
+            meter.note(f"all {reused:,} scenarios were done earlier")
+            return Outcome(state.totals, reused, store.kept(reused), reused)
+        if reused:
+            meter.note(f"carrying on from {reused:,} scenarios done earlier")
+        with closing(runner(job, reused, limits(reused, count, bool(enough)), meter)) as batches:
             try:
                 for batch in batches:
                     for start, kept in batch.kept:
@@ -90,10 +90,14 @@ def execute(
                     if is_finished():
                         break
                     store.save(state, if_cheap=True)
-            except BaseException:
+            except BaseException as error:
                 with suppress(OSError):
                     if state.done > reused:
                         store.save(state)
+                    if isinstance(error, KeyboardInterrupt) and isinstance(store, Checkpoint):
+                        meter.note(
+                            f"stopped with {state.done:,} scenarios saved; the same command carries on"
+                        )
                 raise
             store.save(state)
     return Outcome(state.totals, state.done, store.kept(state.done), reused)

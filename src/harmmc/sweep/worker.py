@@ -24,6 +24,8 @@ class Extras(NamedTuple):
 
     kept: dict[str, np.ndarray]
     seconds: float
+    worker: tuple[str, str] = ("", "")
+    """Its address, and its devices in words."""
 
 
 class Parcel(NamedTuple):
@@ -57,9 +59,14 @@ def chunk_size_task(parcel: Parcel) -> int:
         return _job_in(parcel).chunk_size
 
 
-def compute_task(parcel: Parcel, start: int, stop: int) -> tuple[Totals, Extras]:
+def compute_task(parcel: Parcel, device: str, start: int, stop: int) -> tuple[Totals, Extras]:
+    from distributed import get_worker
+
+    from harmmc.engine.devices import Devices
+
     with _turn:
-        return compute_range(_job_in(parcel), start, stop)
+        totals, extras = compute_range(_job_in(parcel), start, stop)
+    return totals, extras._replace(worker=(get_worker().address, str(Devices.of_kind(device))))
 
 
 def merge_task(parcel: Parcel, *totals: Totals) -> Totals:
