@@ -57,7 +57,7 @@ def test_a_load_model_that_leaves_the_bus_dead_and_a_bus_without_limits_get_no_v
 
 def test_the_manuals_mossoro_study(shared, scenarios, tmp_path):
     page = (scenarios.parent / "docs/connection.md").read_text()
-    text = re.search(r'```text\n(title = "47 turbines.*?)```', page, re.S)[1]
+    text = re.search(r"```text\n(# May a wind farm.*?)```", page, re.S)[1]
     case = re.search(r'file = "(.*?)"', text)[1]
     (tmp_path / case).symlink_to(shared / "networks/anarede" / case)
     assert text.count('"2:50"') == 1

@@ -8,7 +8,6 @@ import xarray as xr
 from harmmc.assessment.connection import connection_study
 from harmmc.assessment.connection_tables import csv_tables
 from harmmc.commands.workspace import Options, open_workspace
-from harmmc.formats.csv_writing import write_csv
 
 
 def connect(study: Any, output: str | Path | None = None, **options: Unpack[Options]) -> xr.Dataset:
@@ -19,11 +18,8 @@ def connect(study: Any, output: str | Path | None = None, **options: Unpack[Opti
     with open_workspace(study, output, "connect", options) as workspace:
         result = workspace.save("connection", connection_study(workspace.study, workspace.execute))
         if workspace.folder:
+            from harmmc.commands.result_files import write_result_files  # Only a folder needs matplotlib.
             from harmmc.report.plots_connection import figures
-            from harmmc.report.style import save_figure
 
-            for stem, table in csv_tables(result).items():
-                write_csv(table, workspace.folder / f"{stem}.csv")
-            for stem, (_, figure) in figures(result).items():
-                save_figure(figure, workspace.folder / f"{stem}.png")
+            write_result_files(workspace.folder, csv_tables(result), figures(result))
     return result

@@ -59,10 +59,11 @@ def plot_bounds(result: xr.Dataset) -> Figure:
         if len(endless := places[np.isinf(bound)]):
             top = {"transform": axes.get_xaxis_transform(), "clip_on": False}
             axes.plot(endless, np.ones(len(endless)), "^", color=colour, label=f"no bound, {words}", **top)
+    axes.plot([], [], "|", color=GREY, markersize=11, label="down to the worst scenario")
     log_scale(axes)
     _whole_orders(axes, result)
     label(axes, "Harmonic order", "Voltage (% of nominal)", f"Locus bound at bus {result.bus}")
-    legend(figure, loc="outside lower center", ncols=4)
+    legend(figure, loc="outside lower center", ncols=5)
     return figure
 
 
