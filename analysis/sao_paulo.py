@@ -44,7 +44,8 @@ def filter_current(flows: dict[str, Flow]) -> pd.DataFrame:
             rows[f"{name}, filters of {ohms}"] = np.quantile(amps, [0, 0.5, 1])
     rows["published (9.6 A is one state)"] = np.array([np.nan, 9.6, 20])
     table = pd.DataFrame(rows, index=["least A", "median A", "most A"]).T
-    table["most, % of rating"] = 100 * table["most A"] / flows["day"].network.element(FILTER).rated_amps
+    rated_amps = flows["day"].network.element(FILTER).written()["rated_amps"]
+    table["most, % of rating"] = 100 * table["most A"] / rated_amps
     return table
 
 
@@ -89,8 +90,9 @@ def _peaks(study: Study) -> pd.DataFrame:
 def resonance() -> pd.DataFrame:
     whole = harmmc.load_study(FOLDER / "network.toml")
     banks = whole.network.element(BANKS)
-    equivalent = harmmc.Grid(bus=banks.bus, r_pct=0.127, x_pct=1.504)
-    alone = replace(whole, cases=(harmmc.Network([whole.network.bus(banks.bus)], [banks, equivalent]),))
+    bus = whole.network.bus(banks.terminals[0])
+    equivalent = harmmc.Grid(bus=bus.name, r_pct=0.127, x_pct=1.504)
+    alone = replace(whole, cases=(harmmc.Network([bus], [banks, equivalent]),))
     return pd.concat({"0.127 + j1.504 % alone": _peaks(alone), "whole network": _peaks(whole)}, axis=1)
 
 
@@ -112,8 +114,11 @@ def sensitivity() -> pd.DataFrame:
     """The day again, with one assumption changed at a time."""
     day = harmmc.load_study(FOLDER / "day.toml")
     network = day.network
-    cables = {k: e for k, e in enumerate(network.elements) if isinstance(e, harmmc.Line) and e.cable}
-    bonded = {k: line.changed(cable=line.cable.changed(bonding="both-ends")) for k, line in cables.items()}
+    bonded = {
+        k: line.changed(cable=line.cable.changed(bonding="both-ends"))
+        for k, line in enumerate(network.elements)
+        if isinstance(line, harmmc.Line) and line.cable
+    }
     variants = {
         "as shipped": network,
         "sheaths bonded at both ends": network.with_elements(bonded),

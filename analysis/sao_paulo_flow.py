@@ -49,7 +49,9 @@ class Flow:
 
     def with_other_filters(self, admittance_pu: np.ndarray) -> np.ndarray:
         """`filter_phasors_amps` with each of these admittances for every filter, on a new first axis."""
-        shipped_pu = self.network.ports[self.network.element_index(FILTER)].pi(ORDER).at_from
+        port = self.network.port(self.network.element(FILTER))
+        assert port is not None
+        shipped_pu = port.pi(ORDER).at_from
         other_pu = admittance_pu[:, None, None]
         added_pu = len(self.network.select([FILTERS])) * (other_pu - shipped_pu)
         return self.filter_phasors_amps() * other_pu / shipped_pu / (1 + added_pu * self.ibiuna_pu)
@@ -78,7 +80,7 @@ class Guesses(NamedTuple):
 def guess(flow: Flow, spread_deg: float, count: int, seed: int = 1) -> Guesses:
     """Draw each source's angle within ± the spread, and the filters' Mvar, quality and detuning."""
     random = np.random.default_rng(seed)
-    ranges = (40, 80), (9, 27), (-0.02, 0.02)
+    ranges = (40.0, 80.0), (9.0, 27.0), (-0.02, 0.02)
     phasors = flow.with_other_filters(filter_admittance_pu(*(random.uniform(*r, count) for r in ranges)))
     phasors *= np.exp(1j * np.radians(random.uniform(-spread_deg, spread_deg, (count, len(flow.sources), 1))))
     return Guesses(blocking_pct(phasors), abs(phasors.sum(axis=1)).mean(axis=-1))

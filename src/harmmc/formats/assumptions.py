@@ -71,7 +71,8 @@ def shunt_of(mw: float, mvar: float, **keys: Any) -> Element:
 
 def with_code_page_notes(network: Network, *paths: Path) -> Network:
     """The network with a note on each of these text files whose code page was guessed for its names."""
-    names = [bus.label for bus in network.buses] + [part.name for part in (*network.buses, *network.elements)]
+    names = [text for bus in network.buses for text in (bus.label, bus.name)]
+    names += [element.name for element in network.elements]
     notes = [note for path in paths for note in code_page_notes(path, names)]
     return replace(network, notes=[*network.notes, *notes]) if notes else network
 

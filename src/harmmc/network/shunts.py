@@ -31,9 +31,7 @@ class Capacitor(Bank):
     @model_validator(mode="after")
     def _quality_has_a_reactor(self) -> Self:
         if self.tuned_order is None and self.quality != _DETUNED_QUALITY:
-            raise ValueError(
-                "has quality but no tuned_order. Add that, or give a plain bank's loss as step_mw."
-            )
+            raise ValueError("has quality but no tuned_order. Add that, or give its loss as step_mw.")
         return self
 
     def circuit(self, site: Site) -> Circuit | None:
