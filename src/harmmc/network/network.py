@@ -10,6 +10,8 @@ from fnmatch import fnmatchcase
 from functools import cached_property
 from typing import Any, Self
 
+import numpy as np
+
 from harmmc.errors import InputError, located, suggest
 from harmmc.network.catalogue import ELEMENT_TYPES
 from harmmc.network.circuit import Capacitance, Curve, Inductance, Port, Resistance, Scales, map_port
@@ -72,8 +74,20 @@ class Network:
                 by_label[_folded(bus.label)].append(position)
         return by_label | {_folded(bus.name): [position] for position, bus in enumerate(self.buses)}
 
+    @cached_property
+    def _exact_bus_positions(self) -> dict[str, int]:
+        return {bus.name: position for position, bus in enumerate(self.buses)}
+
+    @cached_property
+    def ends(self) -> np.ndarray:
+        """(2, element): the positions of each element's buses. A shunt has its one bus twice."""
+        at = self._exact_bus_positions
+        return np.array([[at[element.terminals[end]] for element in self.elements] for end in (0, -1)], int)
+
     def bus_index(self, name: str | int) -> int:
         """The position of the bus with this number, name or label, in any letter case."""
+        if (exact := self._exact_bus_positions.get(str(name))) is not None:
+            return exact
         found = self._bus_positions.get(_folded(str(name)))
         if found is None:
             known = [text for bus in self.buses for text in (bus.name, bus.label) if text]

@@ -21,9 +21,7 @@ class Graph:
     def __init__(self, network: Network) -> None:
         self.network = network
         self.bus_count = len(network.buses)
-        ends = [[network.bus_index(bus) for bus in element.terminals] for element in network.elements]
-        self.from_bus = np.array([pair[0] for pair in ends], int)
-        self.to_bus = np.array([pair[-1] for pair in ends], int)
+        self.from_bus, self.to_bus = network.ends.copy()
         self.is_branch = self.from_bus != self.to_bus
         self.steps = np.array([element.steps_in_service for element in network.elements], int)
         self.on = self.steps > 0
