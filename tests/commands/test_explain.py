@@ -111,6 +111,13 @@ def test_a_sampled_study_states_its_errors_and_the_search_goes_further():
     assert image_bytes(plot_explanation(result), "png")
 
 
+def test_a_part_of_an_exhaustive_study_is_stated_as_a_sample(folder):
+    result = harmmc.explain(folder, bus="plant", harmonic=5, risk="limit", samples=64)
+    assert result.risk_low < ALL.weight[VOLTAGE_PCT[5] > 3].sum() < result.risk_high
+    assert result.value == pytest.approx(VOLTAGE_PCT[5].max())
+    assert any("rest on 64 of the study's 128 scenarios" in line for line in result.assumptions)
+
+
 def test_a_study_in_which_nothing_varies_or_resonates(tmp_path):
     sections = {key: part for key, part in feeder().items() if key not in ("vary", "capacitor", "source")}
     (tmp_path / "calm.toml").write_text(tomli_w.dumps(sections))

@@ -118,9 +118,10 @@ def _by_solving(
         gauge = Gauge(study.changed(compute={"solver": "sparse"}), kind, buses, harmonics, size=1)
     else:
         gauge = Gauge(study, kind, buses, harmonics)
-        seconds = gauge.solver.seconds_per_scenario
-        count = min(space.count, affordable(space, seconds), _MOST_SURVEYED)
-        whole = count == space.count or can_enumerate(space, seconds)
+        whole = can_enumerate(space, gauge.solver.seconds_per_scenario)
+        gauge = gauge if whole else gauge.for_samples(_MOST_SURVEYED)
+        count = min(space.count, affordable(space, gauge.solver.seconds_per_scenario), _MOST_SURVEYED)
+        whole = whole or count == space.count
         draw = space.draw(np.arange(space.count)) if whole else first_scenarios(space, count)
         if not whole:
             notes.append(f"The bus and harmonic are the worst in a sample of {counted(count, 'scenario')}.")

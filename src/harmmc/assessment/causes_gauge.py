@@ -72,6 +72,13 @@ class Gauge:
             fitting = self.solver.devices.chunk_bytes // self.solver.bytes_per_scenario
             self.size = min(max(self.size, min(fitting, 128)), _LARGEST_DRAW)
 
+    def for_samples(self, count: int) -> "Gauge":
+        """For about `count` scenarios out of order, which cost the low-rank solver far more than its walk."""
+        if self.study.space.is_sampled:
+            return self
+        study = self.study.changed(sampling={"method": "random", "count": count})
+        return Gauge(study, self.kind, self.buses, self.harmonics)
+
     def of(self, draw: Draw) -> np.ndarray:
         """(harmonic, bus, scenario); NaN where the bus is dead, the solve failed or the weight is 0."""
         pieces = []

@@ -9,6 +9,7 @@ import xarray as xr
 from harmmc.assessment.causes_choice import Choice, dead_bus_error
 from harmmc.assessment.causes_gauge import THD, Gauge
 from harmmc.assessment.causes_sample import (
+    MOST_SAMPLED,
     Sample,
     affordable,
     can_enumerate,
@@ -42,11 +43,16 @@ class Explanation:
         self.bus_name = study.network.buses[self.cell.bus].name
         self._units = "1" if self.cell.kind == "resonance" else "%"
         space, seconds = study.space, self.gauge.solver.seconds_per_scenario
-        self._count, self._budget = count, samples or affordable(space, seconds)
-        self._fresh_count = max(samples or min(self._budget, max(count, _MOST_FRESH)), _LEAST_FOR_INDICES)
         self.is_exact = not space.is_sampled and (
             samples >= count if samples else can_enumerate(space, seconds)
         )
+        if not self.is_exact:
+            self.gauge = self.gauge.for_samples(4 * (samples or MOST_SAMPLED))
+        self._count, self._budget = (
+            count,
+            samples or affordable(space, self.gauge.solver.seconds_per_scenario),
+        )
+        self._fresh_count = max(samples or min(self._budget, max(count, _MOST_FRESH)), _LEAST_FOR_INDICES)
         self.confidence = None if self.is_exact else study.sampling.confidence
 
     def solve(self, draw: Draw) -> np.ndarray:

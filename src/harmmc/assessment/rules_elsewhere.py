@@ -52,23 +52,22 @@ def _gauges(study: Study, cell: Cell) -> Iterator[Gauge]:
     yield Gauge(study, cell.kind, [cell.bus], harmonics)
 
 
+def _affordable(gauge: Gauge) -> float:
+    impedances = len(gauge.buses) * len(gauge.solver.orders)
+    return min(_BUDGET_S / gauge.solver.seconds_per_scenario, _MOST_IMPEDANCES / impedances)
+
+
 def rule_elsewhere(study: Study, cell: Cell, rule: Rule) -> tuple[xr.Dataset, str]:
     """The cells whose risk the rule raises, by most first, and a sentence on how far that was checked."""
     space = study.space
-    for gauge in _gauges(study, cell):
-        impedances = len(gauge.buses) * len(gauge.solver.orders)
-        most = min(
-            _BUDGET_S / gauge.solver.seconds_per_scenario, _MOST_IMPEDANCES / impedances, _MOST_SCENARIOS
-        )
-        is_exact = not space.is_sampled and space.count <= most
-        if is_exact or most >= _LEAST_SCENARIOS:
+    for widest in _gauges(study, cell):
+        is_exact = not space.is_sampled and space.count <= _affordable(widest)
+        gauge = widest if is_exact else widest.for_samples(_MOST_SCENARIOS)
+        if is_exact or _affordable(gauge) >= _LEAST_SCENARIOS:
             break
     else:
-        return (
-            xr.Dataset(),
-            "Its effect at other buses and harmonics is not checked: that would take too long.",
-        )
-    count = space.count if is_exact else 2 ** int(np.log2(most))
+        return xr.Dataset(), "Nor is it checked at other buses and harmonics, which would take too long."
+    count = space.count if is_exact else 2 ** int(np.log2(min(_affordable(gauge), _MOST_SCENARIOS)))
     draw = space.draw(np.arange(count)) if is_exact else space.from_unit(fresh_points(space, count))
     ratio = (gauge.of(draw) / gauge.limit[..., None]).reshape(-1, count)
     hits = np.where(np.isnan(ratio), np.nan, ratio > 1)
