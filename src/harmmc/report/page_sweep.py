@@ -29,10 +29,11 @@ def sweep_view(result: xr.Dataset, space: ScenarioSpace) -> dict[str, Any]:
     observed = np.array([network.bus_index(bus) for bus in result.bus.values.tolist()])
     row_of_bus = np.full(len(network.buses), -1)
     row_of_bus[observed] = np.arange(len(observed))
-    drawing = lay_out(network, observed[scale.worst_first(result)])
+    gravest = "limit" if "exceedance" in result and (result.exceedance > 0).any() else "resonance"
+    in_turn = np.c_[scale.worst_first(result, gravest), scale.worst_first(result)].ravel()
+    drawing = lay_out(network, observed[in_turn])
     drawn = row_of_bus[drawing.buses]
     rows = _detailed_rows(result, drawn[drawn >= 0])
-    gravest = "limit" if "exceedance" in result and (result.exceedance > 0).any() else "resonance"
     worst = next(row for row in scale.worst_first(result, gravest) if row in rows)
     first = int(np.searchsorted(rows, worst)), int(scale.worst_harmonics(result, gravest)[worst])
     return view | {

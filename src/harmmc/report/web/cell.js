@@ -18,7 +18,8 @@ function add(parent, tag, text = "", className = "") {
 function paragraph(parent, lead, text) {
   const line = add(parent, "p");
   add(line, "strong", `${lead} `);
-  line.append(text);
+  // A number stays on one line with its per cent sign.
+  for (const [k, part] of text.split(/(\S+ %)/).entries()) add(line, "span", part, k % 2 ? "unbroken" : "");
 }
 
 // Never 100 unless it is.
