@@ -75,7 +75,7 @@ def time_harmmc(sections: dict[str, Any]) -> dict[str, Any]:
 
 
 def time_rivals(sections: dict[str, Any]) -> dict[str, Any]:
-    """Both solve a scenario of the study. OpenDSS is also timed on outages alone, and its better rate counts."""
+    """Both solve a scenario of the study. OpenDSS also runs outages alone; its better rate counts."""
     from rival_solvers import OpenDss, scipy_over_orders, solves_per_s
 
     from harmmc.study.dead_buses import DeadBuses

@@ -1,7 +1,7 @@
 """The devices that share the work: each takes a part of the scenarios, the last axis of every array."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -29,7 +29,7 @@ def use_every_core() -> None:
     """
     keep_freed_memory()
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    if jax.config.jax_num_cpu_devices < 0 and "device_count" not in os.environ.get("XLA_FLAGS", ""):
+    if jax.config.values["jax_num_cpu_devices"] < 0 and "device_count" not in os.environ.get("XLA_FLAGS", ""):
         with suppress(RuntimeError):  # JAX has started, and keeps the devices it has.
             jax.config.update("jax_num_cpu_devices", cores)
 
@@ -126,7 +126,18 @@ class Devices:
     def one_each(self, state: Any) -> Any:
         """A copy of `state` for each device, along a new first axis."""
         sharding = NamedSharding(self._mesh, PartitionSpec(_AXIS))
-        return jax.tree.map(lambda array: jax.device_put(np.stack([array] * self.count), sharding), state)
+
+        def copies(array: np.ndarray) -> Any:
+            return jax.make_array_from_callback(
+                (self.count, *np.shape(array)), sharding, lambda _: np.array([array])
+            )
+
+        return jax.tree.map(copies, state)
+
+    def of_each(self, state: Any) -> Iterator[Any]:
+        """The reverse of `one_each`: what each device holds, on the host."""
+        for device in range(self.count):
+            yield jax.tree.map(lambda array, k=device: np.asarray(array.addressable_shards[k].data)[0], state)
 
 
 def _last_of(rank: int) -> PartitionSpec:

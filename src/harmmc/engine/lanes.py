@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
-from jaxtyping import Array, Float, UInt32
+from jaxtyping import Array, ArrayLike, Float, UInt32
 
 _read = partial(lax.dynamic_index_in_dim, axis=0, keepdims=False, allow_negative_indices=False)
 _write = partial(lax.dynamic_update_index_in_dim, axis=0, allow_negative_indices=False)
@@ -66,7 +66,7 @@ def _run(rows: Planes, operations: UInt32[Array, " flat"], stages: UInt32[Array,
     return _stored(lax.fori_loop(zero, jnp.uint32(len(stages) // 3), run_stage, idle))
 
 
-def run_program(rows: Planes, operations: Array, stages: Array) -> Planes:
+def run_program(rows: Planes, operations: ArrayLike, stages: ArrayLike) -> Planes:
     # On a CPU the hint makes the loops one native function, several times faster; other devices ignore it.
     return set_xla_metadata(_run(rows, operations, stages), xla_cpu_small_call="true", inlineable="false")
 

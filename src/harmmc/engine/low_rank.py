@@ -54,7 +54,8 @@ class _Shared(NamedTuple):
     outage_ports: Int[np.ndarray, "outage slot 2"]
     varying_ports: Int[np.ndarray, "term 2"]
     varying: Any
-    base_terms: Complex[np.ndarray, "term order base"]
+    base_terms: Any
+    """(term, order, base); None without varying terms."""
     pair_nodes: Int[np.ndarray, "2 pair"]
 
 

@@ -68,7 +68,7 @@ class SparseSolver:
         system, layout = self._system, self._shape.layout
         own = system.tables.shunt.copy()
         for end in system.edges.T:
-            np.add.at(own, (slice(None), end), system.tables.series)
+            np.add.at(own.swapaxes(0, 1), end, system.tables.series.swapaxes(0, 1))
         first, second = np.moveaxis(system.outage_ends, -1, 0)
         outage_rows = np.stack(
             [
@@ -133,7 +133,7 @@ def _solve(shape: _Shape, shared: _Shared, inputs: Inputs) -> Batch:
         # The last tile of each axis slides back to fit, so nothing needs padding.
         top = jnp.minimum(tile // tiles_across * high, orders - high)
         left = jnp.minimum(tile % tiles_across * wide, scenarios - wide)
-        own, tables = _window((shared.own, shared.tables._replace(outage=None)), top, high)
+        own, tables = _window((shared.own, shared.tables), top, high)
         these, dead = _window(inputs, left, wide)
         rows = _assemble(shape, rows, own, tables, these, dead)
         rows = _add_outages(rows, shared, these.outages, top + jnp.arange(high))
@@ -167,7 +167,7 @@ def _window(arrays: Any, start: Array, size: int) -> Any:
     )
 
 
-def _take(rows: Planes, wanted: Array) -> Planes:
+def _take(rows: Planes, wanted: Array | np.ndarray) -> Planes:
     return Planes(
         *(plane.at[wanted].get(mode="promise_in_bounds", wrap_negative_indices=False) for plane in rows)
     )
@@ -184,7 +184,7 @@ def _assemble(
             chosen = jnp.where(these.case == case, table[case, ..., None], chosen)
         return chosen
 
-    def at_nodes(part: Callable[[Any], Any], constant: Array, factor: complex) -> Array:
+    def at_nodes(part: Callable[[Any], Any], constant: Array | np.ndarray, factor: complex) -> Array:
         total = of_case(part(constant * factor)) + jnp.where(dead[:, None], part(factor), 0)
         for layer, weight in zip(part(tables.layers * factor), these.layer_weights, strict=True):
             total += layer[..., None] * weight

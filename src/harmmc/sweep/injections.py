@@ -11,6 +11,8 @@ from harmmc.network.topology import Graph, source_turn_deg
 from harmmc.study import Draw, ElementStates, ScenarioSpace
 from harmmc.study.words import listed
 
+_TINY = 1e-200
+
 
 def spectrum_pu(network: Network, element: Element) -> dict[float, complex]:
     """By order: the current of one unit of a source, or the voltage behind a grid equivalent."""
@@ -36,6 +38,8 @@ class Injections:
         among: Iterable[int] | None = None,
     ) -> None:
         self.space, self.harmonics = space, np.array(list(harmonics), float)
+        if (np.diff(self.harmonics) < 0).any():
+            raise ValueError("harmonics must rise, since add_up slices them by exponent")
         network = space.network
         candidates = range(len(network.elements)) if among is None else among
         self.positions = [k for k in candidates if spectrum_pu(network, network.elements[k])]
@@ -67,7 +71,7 @@ class Injections:
     @property
     def active(self) -> np.ndarray:
         """A mask of the harmonics at which anything injects."""
-        return self._by_case.any(axis=(1, 2))
+        return np.asarray(self._by_case.any(axis=(1, 2)))
 
     def at(self, draw: Draw) -> np.ndarray:
         """Per-unit currents of one unit of each source, of the shape (harmonic, source, scenario)."""
@@ -89,7 +93,7 @@ class Injections:
         return np.select([self.harmonics < 5, self.harmonics <= 10], [1.0, 1.4], 2.0)
 
     def add_up(self, parts: Any) -> Any:
-        """Magnitudes (harmonic, …, scenario) from what one unit of each source causes, (harmonic, …, source, scenario).
+        """Magnitudes, from what one unit of each source causes: (harmonic, …, source, scenario).
 
         Takes NumPy or JAX arrays, and can be differentiated where no part is zero.
         """
@@ -131,13 +135,11 @@ class Injections:
         )
         if missed := [f"{order:g}" for order in orders if order not in self.harmonics]:
             lines.append(
-                f"Distortion and its totals leave out source currents at orders {listed(missed)}: they are not among the integer orders studied."
+                f"Distortion and its totals leave out source currents at orders {listed(missed)}: "
+                "they are not among the integer orders studied."
             )
         if any(order % 3 == 0 and order in self.harmonics for order in orders):
             lines.append(
                 "Triplen currents are solved on the positive-sequence network, with no zero-sequence path."
             )
         return lines
-
-
-_TINY = 1e-200

@@ -1,4 +1,4 @@
-"""A scenario space for the low-rank solver: a few base states, and each scenario as changes to one of them."""
+"""A scenario space for the low-rank solver: a few base states, and each scenario as changes to one."""
 
 from collections.abc import Callable
 from itertools import product
@@ -52,7 +52,7 @@ class Reduction:
                 f"a scenario changes {self.solver.update_count} admittances, and the limit is {MOST_UPDATES}"
             )
         if 16 * self._reduced_values() > self._devices.memory_bytes // 8:
-            return f"the grid reduced to the {len(self.solver.ports):,} buses that change would not fit in memory"
+            return f"the grid reduced to the {len(self.solver.ports):,} changing buses exceeds memory"
         return None
 
     def seconds(self, sparse_seconds_per_solve: float) -> float:

@@ -1,6 +1,7 @@
 """Statistics that stay on the devices while chunks stream through them."""
 
 from collections.abc import Callable, Iterable
+from functools import reduce
 from typing import Any
 
 import jax
@@ -28,8 +29,4 @@ class Fold:
             for arrays in chunks:
                 state = self._update(state, *self._devices.split(arrays))
                 chunk_done()
-            stacked = jax.device_get(state)
-        totals = {name: array[0] for name, array in stacked.items()}
-        for device in range(1, self._devices.count):
-            totals = self._merge(totals, {name: array[device] for name, array in stacked.items()})
-        return totals
+            return reduce(self._merge, self._devices.of_each(state))
