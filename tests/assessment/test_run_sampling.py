@@ -8,6 +8,7 @@ from random_studies import random_sections
 
 import harmmc
 from harmmc.assessment import measures, risk
+from harmmc.assessment.findings import per_cent
 from harmmc.assessment.run_job import RunJob
 from harmmc.assessment.run_result import run_result
 from harmmc.sweep.intervals import probability_interval
@@ -132,3 +133,8 @@ def test_sampling_stops_once_the_intervals_are_narrow_enough():
     assert result.scenarios == 2048
     assert result.resonance_risk_low.item() < 0.5 < result.resonance_risk_high.item()
     assert result.widest_interval <= 0.05
+
+
+def test_a_probability_never_rounds_to_a_certainty():
+    shares = [0, 1e-6, 0.12345, 0.9994, 0.99996, 1 - 1e-15, 1]
+    assert [*map(per_cent, shares)] == ["0", "0.0001", "12.3", "99.9", "99.996", "100", "100"]

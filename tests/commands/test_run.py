@@ -55,6 +55,12 @@ def test_a_run_that_outgrows_the_memory_is_refused(refusal, monkeypatch):
     assert "of memory, and there is 0.2 GiB" in refusal({})
 
 
+def test_each_local_worker_counts_towards_the_memory(monkeypatch):
+    monkeypatch.setattr(run_cost, "_memory_limit_bytes", lambda: 2**32)
+    with pytest.raises(harmmc.InputError, match="fewer workers"):
+        run_cost.refuse_what_cannot_finish(RunJob(harmmc.load_study(feeder_sections())), None, workers=16)
+
+
 @pytest.mark.parametrize(
     ("observe", "place", "advice"),
     [

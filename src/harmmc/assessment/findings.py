@@ -27,10 +27,9 @@ def findings(result: xr.Dataset, study: Study) -> list[str]:
 
 
 def per_cent(share: float) -> str:
-    """Three digits, without the sign. Never rounds to a certainty that is none."""
-    if 0.999 < share < 1 - 1e-9:
-        return "over 99.9"
-    return np.format_float_positional(100 * share, 3, unique=False, fractional=False, trim="-")
+    """Three digits, without the sign; more where those would round to a certainty that is none."""
+    digits = next((count for count in range(3, 10) if round(share, count) < 1), 3)
+    return np.format_float_positional(100 * share, digits, unique=False, fractional=False, trim="-")
 
 
 def _at_peak(result: xr.Dataset, *keys: xr.DataArray) -> xr.Dataset | None:

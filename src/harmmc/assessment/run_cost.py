@@ -26,7 +26,7 @@ _DESCRIPTION_BYTES = 200
 
 
 class Estimate(NamedTuple):
-    """Rough, for one process on this machine."""
+    """Rough, for this machine."""
 
     scenarios: int
     solves: int
@@ -42,8 +42,8 @@ def _kept_bytes(job: RunJob) -> int:
     )
 
 
-def estimate(job: RunJob, has_folder: bool = True) -> Estimate:
-    """Compiles and solves nothing."""
+def estimate(job: RunJob, has_folder: bool = True, workers: int = 0) -> Estimate:
+    """Compiles and solves nothing. `workers` are further processes that share this machine's devices."""
     space, solvers, devices = job.study.space, job.solvers, job.solvers[0].devices
     totals = sum(each.nbytes for each in job.records) + sum(each.nbytes for _, each in job.histograms)
     quantiles = (
@@ -53,8 +53,11 @@ def estimate(job: RunJob, has_folder: bool = True) -> Estimate:
     )
     kept = _kept_bytes(job)
     chunk = job.chunk_size * (sum(each.bytes_per_scenario for each in solvers) + 8 * job.values_per_scenario)
-    # Each device has its totals; the host has the empty ones, their merger, and those of the run so far.
-    memory = _PROGRAM_BYTES + (devices.count + 3) * totals + 2 * quantiles + 3 * chunk
+    # A device's totals are copied as they come and go. A process also holds them empty, merged and so far.
+    each_process = _PROGRAM_BYTES + 3 * totals
+    memory = (
+        (1 + workers) * each_process + 3 * max(devices.count, workers) * totals + 2 * quantiles + 3 * chunk
+    )
     if kept:
         memory += job.count * (_DESCRIPTION_BYTES + 8 * len(space.switches)) + (
             min(3 * kept, 2**29) if has_folder else 2 * kept
@@ -73,8 +76,10 @@ def estimate(job: RunJob, has_folder: bool = True) -> Estimate:
     )
 
 
-def refuse_what_cannot_finish(job: RunJob, folder: Path | None, on_cluster: bool = False) -> None:
-    study, cost = job.study, estimate(job, folder is not None)
+def refuse_what_cannot_finish(
+    job: RunJob, folder: Path | None, on_cluster: bool = False, workers: int = 0
+) -> None:
+    study, cost = job.study, estimate(job, folder is not None, workers)
     keeps = study.observe.keep_scenarios
     smaller = "Observe fewer buses or orders" + ", or set keep_scenarios = false" * keeps
     if cost.memory_bytes > (memory := _memory_limit_bytes()):
@@ -84,6 +89,7 @@ def refuse_what_cannot_finish(job: RunJob, folder: Path | None, on_cluster: bool
             else ", or cut envelope_buses, currents or shares"
         )
         problem = f"the run needs about {_gib(cost.memory_bytes)} of memory, and there is {_gib(memory)}."
+        others += ", or use fewer workers" * (workers > 1)
         raise InputError(f"{problem} {smaller}{others}.", study.path, "[observe]")
     if folder is not None:
         # What an interrupted run has written is not needed again.

@@ -23,7 +23,7 @@ def run(study: Any, output: str | Path | None = None, **options: Unpack[Options]
         study = workspace.study
         job = RunJob(study)
         on_cluster = bool(options.get("scheduler") or options.get("client"))
-        refuse_what_cannot_finish(job, workspace.output, on_cluster)
+        refuse_what_cannot_finish(job, workspace.output, on_cluster, options.get("workers") or 0)
         width = study.sampling.interval_width
 
         def enough(totals: Totals, _: int) -> bool:

@@ -23,6 +23,20 @@ _ZERO, _UNDER, _FIRST = range(3)
 _CELLS_AT_ONCE = 2048
 
 
+def _added_at(bins: Any, places: Any, weight: Any) -> Any:
+    """With each scenario's weight added at its `places` (cell, scenario), unless they are negative.
+
+    The loop keeps XLA from fusing the logarithms into the scatter, where it takes them one at a time.
+    """
+    cells = len(places)
+    turns = next((count for count in range(2, cells + 1) if cells % count == 0), 1)
+
+    def add(bins: Any, some: Any) -> tuple[Any, None]:
+        return bins.at[some].add(weight, mode="drop", wrap_negative_indices=False), None
+
+    return jax.lax.scan(add, bins, places.reshape(turns, -1, len(weight)))[0]
+
+
 @dataclass(frozen=True)
 class LogHistogram:
     """One histogram of non-negative values for each cell of `shape`. See `statistics` for the conventions.
@@ -67,9 +81,7 @@ class LogHistogram:
         bins = jnp.asarray(totals[f"{name}.bins"])
         starts = jnp.arange(0, bins.size, self.bins + 3, dtype=np.int32 if bins.size < 2**31 else np.int64)
         places = jnp.where(counts, starts.reshape(*self.shape, 1) + column, -1)
-        # Fused into the scatter's index layout, the logarithms would be taken one at a time.
-        places = jax.lax.optimization_barrier(places)
-        flat = bins.reshape(-1).at[places].add(weight, mode="drop", wrap_negative_indices=False)
+        flat = _added_at(bins.reshape(-1), places.reshape(-1, len(weight)), weight)
         least, greatest = reduce_along(
             ("min", jnp.where(counts, values, np.inf)), ("max", jnp.where(counts, values, 0.0))
         )
