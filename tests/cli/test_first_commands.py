@@ -65,7 +65,7 @@ def test_check_states_the_cost(shared):
 
 
 def test_every_shipped_study_passes_check(scenarios):
-    assert len(sum(map(list, examples().values()), [])) == len(list(scenarios.glob("*/*.toml")))
+    assert sum(map(len, examples().values())) == len(list(scenarios.glob("*/*.toml")))
     for name, files in examples().items():
         suggested = succeeds(f"example {name}")
         for file, each in files.items():

@@ -124,6 +124,7 @@ def test_a_misspelt_section_is_refused_wherever_the_file_is_read(load, tmp_path)
 def test_a_dictionary_may_hold_arrays_ranges_and_none():
     sections = random_sections(0) | {
         "vary": {"load_level": np.array([0.5, 1]), "outage": None},
+        "source": [{"bus": 1, "amps": dict(zip(np.array([5, 7]), np.ones(2), strict=True))}],
         "observe": {"buses": range(3), "orders": np.arange(2, 5)},
     }
     study = load_study(sections)

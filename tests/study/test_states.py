@@ -160,6 +160,10 @@ def test_a_switch_never_adds_what_a_case_lacks(tmp_path):
     draw = study.space.draw(range(study.space.count))
     steps = ElementStates(study.space, study.network.select(["C", "D"])).steps(draw)
     assert [steps[:, draw.case == case].max(axis=1).tolist() for case in (0, 1)] == [[3, 0], [2, 1]]
+    assert [study.describe(k) for k in (7, 15)] == [
+        "2030/peak.toml, C at 3 steps",
+        "2035/peak.toml, C at 2 steps, D on",
+    ]
     text = " ".join(study.assumptions())
     assert "that a case lacks" in text and "fewer steps in one case" in text
     with pytest.raises(InputError, match="case files are read when"):

@@ -44,7 +44,7 @@ def scan(
         orders = parse_orders(orders)
     grid = load_network(network, frequency_hz=frequency_hz)
     models = {"load_model": load_model, "line_model": line_model, "machine_model": machine_model}
-    without = [without] if isinstance(without, str) else list(without)
+    without = list(filter(None, [without] if isinstance(without, str) else without))
     if chosen := {key: model for key, model in models.items() if model}:
         grid = grid.with_settings(**chosen)
     file = network if isinstance(network, str | Path) else None

@@ -53,8 +53,9 @@ def study_schema() -> Schema:
     sections |= {name: model | None for name, model in SECTION_TYPES.items()}
     sections |= {name: list[model] | None for name, model in LIST_SECTION_TYPES.items()}  # type: ignore[valid-type]
     fields: dict[str, Any] = {name: (kind, Field(None)) for name, kind in sections.items()}
-    made = create_model("Study", __base__=Header, **fields).model_json_schema(schema_generator=_ForToml)
-    definitions = made.pop("$defs")
+    study = create_model("Study", __base__=Header, **fields)
+    made = study.model_json_schema(schema_generator=_ForToml)
+    definitions = dict(sorted(made.pop("$defs").items()))  # Their order depends on what was built before.
     _add_indirections(made["properties"], definitions)
     for definition in definitions.values():
         definition.pop("title", None)

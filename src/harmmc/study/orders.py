@@ -20,7 +20,11 @@ def _expand(item: str) -> list[float]:
         numbers = []
     if not 1 <= len(numbers) <= 3 or not all(n.is_finite() and 1e-6 <= n <= 1e6 for n in numbers):
         raise InputError(f'"{item}" is not a positive order or a range of them. {_FORMS}')
-    first, last, step = numbers[0], numbers[min(1, len(numbers) - 1)], (*numbers, 1, 1)[2]
+    first, last, step = (
+        numbers[0],
+        numbers[min(1, len(numbers) - 1)],
+        numbers[2] if numbers[2:] else Decimal(1),
+    )
     if last < first:
         raise InputError(f'the orders "{item}" run backwards. {_FORMS}')
     count = math.floor((last - first) / step) + 1

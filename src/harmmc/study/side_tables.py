@@ -8,6 +8,7 @@ from harmmc.errors import InputError, located, suggest
 from harmmc.formats.csv_table import Row, read_table
 from harmmc.network import ELEMENT_TYPES, Bus
 from harmmc.network.impedance_table import ImpedanceTable
+from harmmc.network.schema import Model
 
 _CURRENT_COLUMNS = ("amps", "pu", "pct")
 
@@ -54,7 +55,7 @@ def columns_by_order(path: Path, allowed: Sequence[str]) -> dict[str, list[float
 
 def change_rows(path: Path) -> Iterator[tuple[int, tuple[str, ...], tuple[str, ...], dict[str, Any]]]:
     """For each row of a side table: its line, the element or the bus that it names, and the new values."""
-    models = (Bus, *ELEMENT_TYPES.values())
+    models: list[type[Model]] = [Bus, *ELEMENT_TYPES.values()]
     for row in read_table(
         path, dict.fromkeys(f.alias or k for m in models for k, f in m.model_fields.items())
     ):

@@ -64,9 +64,9 @@ class ScenarioSpace:
         with located(place="[vary] tolerance"):
             self.ranges: list[Range] = tolerance_ranges(network, vary.tolerance) + source_ranges(network)
         self.factors = [
-            Factor("case", len(self.cases), vary.case and vary.case.weights),
-            Factor("load model", len(self.load_models), vary.load_model and vary.load_model.weights),
-            Factor("load level", len(self.load_levels), levels and levels.weights),
+            Factor("case", len(self.cases), vary.case.weights if vary.case else None),
+            Factor("load model", len(self.load_models), vary.load_model.weights if vary.load_model else None),
+            Factor("load level", len(self.load_levels), levels.weights if levels else None),
             Factor("event", len(self.events.labels)),
             self.outage,
             *self._switch_factors(free),

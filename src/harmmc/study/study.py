@@ -150,8 +150,7 @@ def load_study(source: Study | str | Path | Mapping[str, Any], network: Network 
         raise InputError(f"a {type(source).__name__} is not a study. {fix}")
     if isinstance(source, Mapping):
         path = Path("study.toml")
-        plain = json.loads(json.dumps(dict(source), default=_as_json), object_hook=_without_none)
-        sections = fold_sections(plain, path)
+        sections = fold_sections(_as_written(source), path)
         text = tomli_w.dumps(sections)
     else:
         path = Path(source)
@@ -174,16 +173,16 @@ def load_study(source: Study | str | Path | Mapping[str, Any], network: Network 
     return study
 
 
-def _as_json(value: Any) -> Any:
+def _as_written(value: Any) -> Any:
+    """Python's values as TOML would hold them. A key that is None is left out."""
     if isinstance(value, Model):
         return value.written()
-    if isinstance(value, Iterable) and not hasattr(value, "tolist"):
-        return dict(value) if isinstance(value, Mapping) else list(value)
-    return value.tolist() if hasattr(value, "tolist") else str(value)
-
-
-def _without_none(table: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in table.items() if value is not None}
+    if isinstance(value, Mapping):
+        return {str(key): _as_written(inner) for key, inner in value.items() if inner is not None}
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, str | int | float):
+        return value
+    return [_as_written(inner) for inner in value] if isinstance(value, Iterable) else str(value)
 
 
 def _cases(sections: Mapping[str, Any], path: Path, vary: Vary | None, network: Any) -> tuple[Network, ...]:

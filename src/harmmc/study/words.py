@@ -55,11 +55,15 @@ def _all_of(names: list[str]) -> str:
 
 
 def _switch_words(space: ScenarioSpace, draw: Draw) -> list[str]:
-    stepped, on, off = [], [], []
+    stepped: list[str] = []
+    on: list[str] = []
+    off: list[str] = []
+    in_case = space.step_counts[draw.case[0]]
     for position, steps in zip(space.switches, draw.steps[:, 0].tolist(), strict=True):
         element = space.network.elements[position]
-        if position in space.events.steps:
+        if position in space.events.steps or not in_case[position]:
             continue
+        steps = min(steps, int(in_case[position]))
         if steps and element.step_count > 1:
             stepped.append(f"{element.name} at {counted(steps, 'step')}")
         else:
