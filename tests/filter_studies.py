@@ -91,8 +91,8 @@ class State:
         """Ideal if ratings allow; else each responds to the others until they settle, or all are off."""
         acts = np.isin(self.orders, device.get("harmonics", self.orders))[:, None, None]
         own, voltage = z[:, buses][:, :, buses], acts * (z @ self.injected)[:, buses]
-        amps = device.get("rated_amps", np.inf) / np.array([self.base_amps(k) for k in buses])
-        ratings = np.minimum(device.get("rated_mva", np.inf) / 100, amps)
+        amps = device.get("rating_amps", np.inf) / np.array([self.base_amps(k) for k in buses])
+        ratings = np.minimum(device.get("rating_mva", np.inf) / 100, amps)
 
         def load(currents):
             return np.linalg.norm(self.add_up(currents), axis=0) / ratings

@@ -1,6 +1,7 @@
 """Rankings against brute force, on seeded random grids."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from filter_studies import FILTER, BruteForce, distorted_sections
 from hypothesis import given
@@ -30,8 +31,8 @@ CASES = {
     "passive, impedance": ("iec", PASSIVE, PEAK | WORST),
     "passive, current": ("iec", PASSIVE, CURRENT | QUANTILE),
     "ideal active, current": ("phasor", {"active_filter": {"harmonics": [5, 7]}}, FAR_END | WORST),
-    "active in amperes, voltage": ("iec", {"active_filter": {"rated_amps": 15}}, FIFTH | CHANCE),
-    "active, THD, twice": ("iec", {"active_filter": {"rated_mva": 5}, "count": 2}, THD),
+    "active in amperes, voltage": ("iec", {"active_filter": {"rating_amps": 15}}, FIFTH | CHANCE),
+    "active, THD, twice": ("iec", {"active_filter": {"rating_mva": 5}, "count": 2}, THD),
     "blocking, THD, twice": ("phasor", BLOCK | {"count": 2}, THD | QUANTILE),
     "blocking, current": ("iec", BLOCK, CURRENT),
 }
@@ -72,6 +73,13 @@ def test_an_active_filter_on_a_dead_bus_leaves_the_next_one_to_work_alone():
     np.testing.assert_allclose(job.objective(outcome), expected, rtol=1e-6, atol=1e-9)
 
 
+def test_turns_end_when_nothing_is_left():
+    placement = {"active_filter": {}, "minimize": {"bus": 4}, "count": 3}
+    result = harmmc.place(distorted_sections(0, placement=placement))
+    assert result.sizes["turn"] == 1
+    assert result.after.sel(site="4").item() == 0
+
+
 @given(st.integers(0, 2**32), st.integers(1, 4), st.floats(-3, 6))
 def test_shunts_of_any_size_draw_what_a_new_inversion_gives(seed, count, log_size):
     rng = np.random.default_rng(seed)
@@ -85,7 +93,7 @@ def test_shunts_of_any_size_draw_what_a_new_inversion_gives(seed, count, log_siz
 
 
 @pytest.fixture(scope="module")
-def sampled():
+def sampled(tmp_path_factory):
     """As a large study goes: one pass for all sites, and one for the leaders at every bus."""
     objective = {"bus": ["4"]}
     sections = distorted_sections(
@@ -97,11 +105,22 @@ def sampled():
     )
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(ranking, "FEW_PAIRS", 0)
-        return harmmc.place(sections).sel(turn=1), BruteForce(sections, objective)
+        folder = tmp_path_factory.mktemp("place")
+        return harmmc.place(sections, folder).sel(turn=1), BruteForce(sections, objective), folder
+
+
+def test_the_table_lists_every_site_best_first(sampled):
+    _, brute, folder = sampled
+    table = pd.read_csv(folder / "placement.csv", dtype={"bus": str})
+    assert list(table.columns[:3]) == ["bus", "before", "after"]
+    np.testing.assert_allclose(table.before, [brute()] * 8, rtol=1e-9)
+    np.testing.assert_allclose(table.after, [brute(bus) for bus in table.bus], rtol=1e-9)
+    assert table.after.is_monotonic_increasing
+    assert {"placement_ranking.png", "placement_elsewhere.png"} <= {path.name for path in folder.iterdir()}
 
 
 def test_leaders_are_compared_by_a_paired_t_interval(sampled):
-    result, brute = sampled
+    result, brute, _ = sampled
     best, second = result.leader_site.values[:2]
     for variable, other in (("behind_best_half_width", [best]), ("gain_half_width", [])):
         interval = stats.ttest_rel(brute.values(second), brute.values(*other)).confidence_interval()
@@ -111,7 +130,7 @@ def test_leaders_are_compared_by_a_paired_t_interval(sampled):
 
 
 def test_side_effects_equal_brute_force_at_every_bus(sampled):
-    result, brute = sampled
+    result, brute, _ = sampled
     site, buses = result.leader_site.values[2], result.bus.values
     for name in ("mean", "worst", "exceedance"):
         before, after = (

@@ -6,7 +6,6 @@ from typing import Any, Unpack
 import xarray as xr
 
 from harmmc.commands.workspace import Options, open_workspace
-from harmmc.formats.csv_writing import write_csv
 from harmmc.mitigation.sizing.designing import design_filters
 from harmmc.mitigation.sizing.result import design_dataset
 
@@ -19,13 +18,10 @@ def design(study: Any, output: str | Path | None = None, **options: Unpack[Optio
     with open_workspace(study, output, "design", options) as workspace:
         result = workspace.save("design", design_dataset(*design_filters(workspace.study, workspace.execute)))
         if workspace.folder:
+            from harmmc.commands.result_files import write_result_files  # Only a folder needs matplotlib.
             from harmmc.report.plots_mitigation import design_files, figures, paste_blocks
-            from harmmc.report.style import save_figure
 
-            for stem, table in design_files(result).items():
-                write_csv(table, workspace.folder / f"{stem}.csv")
+            write_result_files(workspace.folder, design_files(result), figures(result))
             for stem, block in paste_blocks(result).items():
                 (workspace.folder / f"{stem}.toml").write_text(block, encoding="utf-8")
-            for stem, (_, figure) in figures(result).items():
-                save_figure(figure, workspace.folder / f"{stem}.png")
     return result

@@ -6,7 +6,6 @@ from typing import Any, Unpack
 import xarray as xr
 
 from harmmc.commands.workspace import Options, open_workspace
-from harmmc.formats.csv_writing import write_csv
 from harmmc.mitigation.placement_result import placement_dataset
 from harmmc.mitigation.ranking import candidates_of, rank_in_turn, with_fixed_count
 
@@ -19,11 +18,8 @@ def place(study: Any, output: str | Path | None = None, **options: Unpack[Option
         turns = rank_in_turn(fixed, sites, workspace.execute)
         result = workspace.save("placement", placement_dataset(fixed, sites, turns))
         if workspace.folder:
+            from harmmc.commands.result_files import write_result_files  # Only a folder needs matplotlib.
             from harmmc.report.plots_mitigation import figures, placement_files
-            from harmmc.report.style import save_figure
 
-            for stem, table in placement_files(result).items():
-                write_csv(table, workspace.folder / f"{stem}.csv")
-            for stem, (_, figure) in figures(result).items():
-                save_figure(figure, workspace.folder / f"{stem}.png")
+            write_result_files(workspace.folder, placement_files(result), figures(result))
     return result

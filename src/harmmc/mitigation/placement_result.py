@@ -9,7 +9,7 @@ import xarray as xr
 from harmmc.assessment.limits import limit_assumptions
 from harmmc.mitigation.adding import new_filter_assumptions
 from harmmc.mitigation.measure import Measure, all_sources
-from harmmc.mitigation.ranking import NOTICEABLE, Turn, every_bus, section_of
+from harmmc.mitigation.ranking import NOTICEABLE, ROUNDING, Turn, every_bus, section_of
 from harmmc.mitigation.remedies import Candidate
 from harmmc.mitigation.site_job import ELSEWHERE_STATISTICS
 from harmmc.study import Study
@@ -104,8 +104,8 @@ def mitigation_words(section: Placement) -> str:
     if active := section.active_filter:
         orders = [str(order) for order in active.harmonics]
         acts = f" for order{'s' * (len(orders) > 1)} {listed(orders)}" * bool(orders)
-        if active.rated_mva or active.rated_amps:
-            rating = f"{active.rated_mva:g} MVA" if active.rated_mva else f"{active.rated_amps:g} A"
+        if active.rating_mva or active.rating_amps:
+            rating = f"{active.rating_mva:g} MVA" if active.rating_mva else f"{active.rating_amps:g} A"
             return f"an active filter of {rating}{acts}"
         return f"an ideal active filter{acts}"
     return "the blocking of a source"
@@ -173,7 +173,7 @@ def _findings(
         before, after = (float(turn.objective[k]) for k in (0, best))
         what, subject = (measure.words, mitigation_words(section)) if number == 1 else ("it", "one more")
         opening = f"After {labels[turns[number - 2].ranking[0]]}, " * (number > 1)
-        if not after < before:
+        if not turn.helps:
             verdict = f"no site for {subject} lowers {what}, which is {measure.with_unit(before)}."
         else:
             verdict = (
@@ -182,7 +182,7 @@ def _findings(
                 f"({100 * (after / before - 1):+.3g} %)."
             )
         lines.append(opening + verdict if opening else verdict[0].upper() + verdict[1:])
-        if not after < before:
+        if not turn.helps:
             break
         lines += _against_the_others(study, measure, turn, labels)
         lines.append(_side_effects(measure, turn, labels[best], buses))
@@ -190,10 +190,10 @@ def _findings(
         if number == 1 and (harmful := int((turn.objective > before * (1 + NOTICEABLE)).sum())):
             worst = turn.ranking[-1]
             lines.append(
-                f"{harmful:,} of {counted(len(sites), 'site')} would make it over {100 * NOTICEABLE:g} % worse; "
-                f"{labels[worst]} raises it to {measure.with_unit(turn.objective[worst])}."
+                f"{harmful:,} of {counted(len(sites), 'site')} would make it over {100 * NOTICEABLE:g} % "
+                f"worse; {labels[worst]} raises it to {measure.with_unit(turn.objective[worst])}."
             )
-    scenario = int(turn.worst_scenario[best if after < before else 0])
+    scenario = int(turn.worst_scenario[best if turn.helps else 0])
     return [
         *lines,
         f"The worst scenario that remains is number {scenario}: {describe(study.space, scenario)}.",
@@ -212,7 +212,7 @@ def _against_the_others(study: Study, measure: Measure, turn: Turn, labels: list
         turn.behind_best_half_width[rest],
         f"{labels[rest[0]]} ({measure.with_unit(turn.objective[rest[0]])})",
     )
-    rounding = 1e-9 * turn.objective[0] if turn.is_exact[best] else 0.02 * turn.objective[best]
+    rounding = ROUNDING * turn.objective[0] if turn.is_exact[best] else 0.02 * turn.objective[best]
     tied = [
         labels[site]
         for site, gap, width in zip(rest, gaps, widths, strict=True)

@@ -30,6 +30,8 @@ FEW_PAIRS = 1024
 """Up to this many sites × buses, every bus is watched for every site."""
 NOTICEABLE = 0.01
 """A smaller relative rise is no side effect."""
+ROUNDING = 1e-9
+"""Of the objective before; a smaller gain or remainder is none."""
 _HISTOGRAM_DOUBT = 1.021
 _MOST_REFINED = 32
 
@@ -61,6 +63,10 @@ class Turn:
     failed: int
     solver_summary: str
 
+    @property
+    def helps(self) -> bool:
+        return bool(self.objective[self.ranking[0]] < self.objective[0] * (1 - ROUNDING))
+
 
 def section_of(study: Study) -> Placement:
     if study.placement is None:
@@ -89,7 +95,7 @@ def candidates_of(study: Study) -> tuple[Candidate, ...]:
     with located(study.path, "[placement] candidates"):
         buses = [network.buses[k] for k in network.select_buses(section.candidates)]
         active, passive = section.active_filter, section.filter
-        if (active and active.rated_amps) or (passive and passive.mvar is None):
+        if (active and active.rating_amps) or (passive and passive.mvar is None):
             for bus in buses:
                 Site(network.settings, (bus,)).kv()
     if active and (idle := sorted(set(active.harmonics) - set(injected_harmonics(study)))):
@@ -115,7 +121,7 @@ def every_bus(study: Study) -> list[int]:
 
 
 def rank_in_turn(study: Study, sites: tuple[Candidate, ...], execute: Execute) -> list[Turn]:
-    """Each turn starts from the best site of the turn before. They end early if no site helps."""
+    """Each turn starts from the best site of the turn before. They end early if nothing is to be gained."""
     section, turns = section_of(study), []
     placed: tuple[Candidate, ...] = ()
     buses = [study.network.buses[k].name for k in every_bus(study)]
@@ -123,7 +129,7 @@ def rank_in_turn(study: Study, sites: tuple[Candidate, ...], execute: Execute) -
         name = "place" if number == 1 else f"place-{number}"
         turns.append(turn := _rank(name, study, sites, placed, buses, execute))
         best = sites[turn.ranking[0] - 1]
-        if not turn.objective[turn.ranking[0]] < turn.objective[0]:
+        if not turn.helps or turn.objective[turn.ranking[0]] == 0:
             break
         if section.filter:
             study = with_filters(study, [section.filter.at(best.bus, free_name(study.network, "new filter"))])
@@ -176,6 +182,7 @@ def _rank(
         ):
             whole[..., looked_at] = part
         watched_count[looked_at] = len(everywhere)
+    objective[objective < ROUNDING * objective[0]] = 0
     column = {site: k for k, site in enumerate(looked_at.tolist())}
     leaders = np.array([site for site in ranking if site in column][: section.leaders])
 

@@ -110,12 +110,14 @@ class ActiveFilter:
         self.reducer = Reducer(study, orders, ports, readings, coupled=len(placed))
         self._acts = np.isin(orders, device.harmonics or orders)[:, None, None, None]
         self._amps_per_unit = _amps_per_unit(study, ports)
-        if device.rated_amps is not None:
+        if device.rating_amps is not None:
             network = study.network
             bases = [Site(network.settings, (network.buses[k],)).base_amps() for k in ports]
-            self._rating = device.rated_amps / np.array(bases)
+            self._rating = device.rating_amps / np.array(bases)
         else:
-            self._rating = np.full(len(ports), (device.rated_mva or np.inf) / study.network.settings.base_mva)
+            self._rating = np.full(
+                len(ports), (device.rating_mva or np.inf) / study.network.settings.base_mva
+            )
         self._rating[len(placed)] = 0
 
     def _size(self, current: Any) -> Any:

@@ -163,7 +163,7 @@ def _placement_tables(result: xr.Dataset) -> dict[str, pd.DataFrame]:
         shown[f"before ({unit})"], shown[f"after ({unit})"] = factor * table.before, factor * table.after
         if (table.behind_best_half_width > 0).any():
             shown["± of the gap to the best"] = factor * table.behind_best_half_width
-        if "filter_amps" in table:
+        if "filter_amps" in table and table.filter_amps.notna().any():
             shown["filter current (A)"] = table.filter_amps
         if "saturated" in table:
             shown["at its rating (%)"] = 100 * table.saturated

@@ -115,7 +115,7 @@ class Design(Model):
     """The main capacitor's rated voltage, over what it sees at nominal bus voltage."""
     cost: Cost | None = None
     """Prices. With them the cost is minimised, and without them the Mvar."""
-    compare: Annotated[Literal["load-model"], AnyCase] | None = None
+    compare: Annotated[Literal["load-model", "none"], AnyCase] = "none"
     """`load_model` makes one design for each load model."""
     search_count: int = Field(4096, ge=16, le=2**17)
     """About this many scenarios, each with its detuning, guide the search."""

@@ -34,15 +34,15 @@ class ActiveFilterToPlace(Model):
 
     harmonics: Annotated[tuple[Harmonic, ...], OneOrMany] = ()
     """Those that it acts on; all by default."""
-    rated_mva: Positive | None = None
+    rating_mva: Positive | None = None
     """√3 × nominal voltage × its greatest rms harmonic current. With no rating it is ideal."""
-    rated_amps: Positive | None = None
-    """That current, in place of `rated_mva`; it makes a larger filter at a higher voltage."""
+    rating_amps: Positive | None = None
+    """That current, in place of `rating_mva`; it makes a larger filter at a higher voltage."""
 
     @model_validator(mode="after")
     def _one_rating(self) -> Self:
-        if self.rated_mva is not None:
-            self.one_of("rated_mva", "rated_amps")
+        if self.rating_mva is not None:
+            self.one_of("rating_mva", "rating_amps")
         return self
 
 

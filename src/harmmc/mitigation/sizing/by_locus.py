@@ -28,8 +28,7 @@ class ByLocus:
     """The last port is the connection bus."""
 
     def __init__(self, study: Study, section: Design, execute: Callable[[Job], Outcome]) -> None:
-        compare = "load-model" if section.compare else "none"
-        self.study = study = study.changed(connection={"compare": compare})
+        self.study = study = study.changed(connection={"compare": section.compare})
         self.section, connection, sides = section, connection_of(study), split_study(study)
         plant = sides.plant.changed(observe={"summation": connection.summation or study.observe.summation})
         for each in section.filter:

@@ -114,7 +114,7 @@ def requirements_of(study: Study, section: Design) -> Requirements:
 def design_filters(study: Study, execute: Execute) -> tuple[Method, list[Result]]:
     section = section_of(study)
     variants = [study]
-    if section.compare:
+    if section.compare == "load-model":
         variants = [study.changed(vary={"load_model": [model]}) for model in study.space.load_models]
     with jax.enable_x64(True), located(study.path, "[design]"):
         method: Method

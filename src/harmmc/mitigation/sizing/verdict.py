@@ -166,7 +166,7 @@ def _remarks(method: Method, result: Result, verdict: Verdict) -> list[str]:
     if verdict.meets and duties and verdict.worst[duty := max(duties, key=verdict.worst.__getitem__)] > 1:
         lines.append(
             f"the {duty} is over its limit in {100 * (1 - verdict.share_met[duty]):.2g} % of scenarios, "
-            f"by up to {100 * (verdict.worst[duty] - 1):.2g} %; raise overrating or share if it must never be."
+            f"by up to {100 * (verdict.worst[duty] - 1):.2g} %; to avoid that, raise overrating or share."
         )
     if not verdict.meets and result.chosen.ratio > 1:
         is_duty = verdict.binding.startswith(DUTIES)
