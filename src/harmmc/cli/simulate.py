@@ -37,5 +37,5 @@ def simulate(
     result = run(
         study, output, scenarios=scenarios, sample=sample, worst=worst, waveforms=waveforms or None, **options
     )
-    table = worst_scenarios(result).drop(columns="in words").head(_ROWS_SHOWN)
+    table = worst_scenarios(result).drop(columns="In words").head(_ROWS_SHOWN)
     print_result(result.attrs, output, {"The worst scenarios (all are in simulation.csv)": table})

@@ -37,12 +37,10 @@ def simulate(
         keep = partial(_write_waveforms, folder) if folder else None
         result = workspace.save("simulation", simulation_study(workspace.study, workspace.execute, keep))
         if folder:
+            from harmmc.commands.result_files import write_result_files  # Only a folder needs matplotlib.
             from harmmc.report.plots_transient import figures
-            from harmmc.report.style import save_figure
 
-            write_csv(scenario_table(result), folder / "simulation.csv")
-            for stem, (_, figure) in figures(result).items():
-                save_figure(figure, folder / f"{stem}.png")
+            write_result_files(folder, {"simulation": scenario_table(result)}, figures(result))
     return result
 
 

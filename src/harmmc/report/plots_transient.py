@@ -28,6 +28,10 @@ def _watched(result: xr.Dataset) -> str:
     return f"Order {result.attrs['harmonic']} of the {shortened(result.attrs['watched'], 70)}"
 
 
+def _size_label(result: xr.Dataset) -> str:
+    return "Current (A rms)" if result["before"].attrs["units"] == "A" else "Voltage (% of nominal)"
+
+
 def _worst_first(result: xr.Dataset) -> np.ndarray:
     """Unstable ones, then by what is left beyond a thousandth of the largest harmonic, then by settling."""
     floor = max(1e-3 * np.nan_to_num(result["before"].values).max(), 1e-12)
@@ -59,7 +63,7 @@ def _curves(axes: Axes, shown: xr.Dataset, values: np.ndarray, named: bool = Fal
     axes.autoscale_view()
 
 
-def plot_envelopes(result: xr.Dataset) -> Figure:
+def plot_transients(result: xr.Dataset) -> Figure:
     """The watched harmonic, and each filter's current and DC link, cycle by cycle."""
     shown = _shown(result)
     names = list(result["active_filter"].values[:_MOST_FILTERS]) if "active_filter" in result.coords else []
@@ -79,8 +83,7 @@ def plot_envelopes(result: xr.Dataset) -> Figure:
         axes[0].stairs(
             most, edges_s, baseline=None, color=INK, linestyle="--", label="greatest with no active filter"
         )
-    units = result["before"].attrs["units"].replace("%", "% of nominal")
-    label(axes[0], y=f"rms, {units}", title=_watched(result))
+    label(axes[0], y=_size_label(result), title=_watched(result))
     axes[0].set_ylim(bottom=0)
     for name, current, link in zip(names, axes[1::2], axes[2::2], strict=True):
         own = shown.sel(active_filter=name)
@@ -88,14 +91,14 @@ def plot_envelopes(result: xr.Dataset) -> Figure:
         current.axhline(
             own["rated_peak_amps"].item(), color=GREY, linestyle=":", label="rated peak, set point"
         )
-        label(current, y="A", title=f"Peak current of {shortened(name)}")
+        label(current, y="Current (A)", title=f"Peak current of {shortened(name)}")
         for variable in ("dc_lowest_volts", "dc_highest_volts"):
             _curves(link, shown, own[variable].values)
         link.axhline(own["dc_volts"].item(), color=GREY, linestyle=":")
-        label(link, y="V", title=f"DC link of {shortened(name)}, lowest and highest in each cycle")
+        label(link, y="Voltage (V)", title=f"DC link of {shortened(name)}, lowest and highest in each cycle")
     for start_s in starts_s[1:]:
         axes[0].axvline(start_s, color=GREY, linewidth=0.5, zorder=0, label="start or event")
-    label(axes[-1], x="time, s")
+    label(axes[-1], x="Time (s)")
     if len(starts_s) > 1:
         legend(figure, loc="outside lower center", ncols=5)
     return figure
@@ -126,10 +129,10 @@ def plot_outcomes(result: xr.Dataset) -> Figure:
     times.plot(rank, 1e3 * settling_s, marker="o", color=BLUE, **dots)
     label(
         sizes,
-        y=f"rms, {result['before'].attrs['units'].replace('%', '% of nominal')}",
+        y=_size_label(result),
         title=_watched(result),
     )
-    label(times, x="scenarios, from the largest harmonic before to the smallest", y="settling, ms")
+    label(times, x="Scenarios, from the largest harmonic before to the smallest", y="Settling (ms)")
     times.xaxis.get_major_locator().set_params(integer=True)
     for axes in (sizes, times):
         axes.set_ylim(bottom=0)
@@ -146,8 +149,12 @@ def plot_waveforms(result: xr.Dataset) -> Figure:
     for axes, channel in zip(grid[:, 0], waveform, strict=True):
         name, units = str(channel["channel"].item()).rsplit(", ", 1)
         axes.plot(channel["instant_s"].values, channel.values, linewidth=0.9)
-        label(axes, y=units, title=shortened(name[0].upper() + name[1:], 80))
-    label(grid[-1, 0], x="time, s")
+        label(
+            axes,
+            y=f"{'Current' if units == 'A' else 'Voltage'} ({units})",
+            title=shortened(name[0].upper() + name[1:], 80),
+        )
+    label(grid[-1, 0], x="Time (s)")
     return figure
 
 
@@ -158,7 +165,7 @@ def figures(result: xr.Dataset) -> dict[str, tuple[str, Figure]]:
         which = (
             "each scenario" if count <= _MOST_CURVES else f"{_MOST_CURVES} scenarios, the worst among them"
         )
-        made["simulation_envelopes"] = (f"The runs in time: a line for {which}.", plot_envelopes(result))
+        made["simulation_envelopes"] = (f"The runs in time: a line for {which}.", plot_transients(result))
     if count > 1:
         made["simulation_outcomes"] = (
             "The watched harmonic before and after, and the time to settle.",
@@ -176,33 +183,33 @@ def worst_scenarios(result: xr.Dataset) -> pd.DataFrame:
     status = ranked["status"].values
     verdict = np.where(ranked["stable"], np.where(ranked["linearly_stable"], "yes", "not linearly"), "NO")
     table = {
-        "scenario": ranked["scenario"].values,
-        f"before, {units}": ranked["before"].values,
-        f"after, {units}": ranked["after"].values.round(5),
-        "settling, s": ranked["settling_s"].values,
-        "stable": np.where(status == "ran", verdict, status),
+        "Scenario": ranked["scenario"].values,
+        f"Before ({units})": ranked["before"].values,
+        f"After ({units})": ranked["after"].values.round(5),
+        "Settling (s)": ranked["settling_s"].values,
+        "Stable": np.where(status == "ran", verdict, status),
     }
     columns = {
-        "peak_current_amps": "peak, A",
-        "dc_excursion_pct": "DC link, ±%",
-        "saturated_pct": "at a limit, % of time",
+        "peak_current_amps": "Peak (A)",
+        "dc_excursion_pct": "DC link (±%)",
+        "saturated_pct": "At a limit (% of time)",
     }
     table |= {heading: ranked[name].values.max(axis=1) for name, heading in columns.items() if name in ranked}
-    return pd.DataFrame(table | {"in words": ranked["description"].values})
+    return pd.DataFrame(table | {"In words": ranked["description"].values})
 
 
 def tables(result: xr.Dataset) -> dict[str, pd.DataFrame]:
     made = {"Scenarios stepped in time, the worst first": worst_scenarios(result)}
     if "active_filter" in result.coords:
         columns = {
-            "active_filter": "filter",
-            "arrangement": "arrangement",
-            "control": "control",
-            "rating_mva": "rating, MVA",
-            "needed_mva": "least rating, MVA",
-            "dc_volts": "DC link, V",
-            "dc_uf": "DC capacitor, µF",
-            "gain_pu": "G or resistance, pu",
+            "active_filter": "Filter",
+            "arrangement": "Arrangement",
+            "control": "Control",
+            "rating_mva": "Rating (MVA)",
+            "needed_mva": "Least rating (MVA)",
+            "dc_volts": "DC link (V)",
+            "dc_uf": "DC capacitor (µF)",
+            "gain_pu": "G or resistance (pu)",
         }
         made["Active filters"] = pd.DataFrame(
             {heading: result[name].values for name, heading in columns.items()}
@@ -214,11 +221,11 @@ def tables(result: xr.Dataset) -> dict[str, pd.DataFrame]:
         )
         made["Stages, the greatest over the scenarios"] = pd.DataFrame(
             {
-                "from, s": result["stage_start_s"].values,
-                "after": result["stage_label"].values,
-                f"unfiltered, {units}": most["stage_unfiltered"].values,
-                f"at its end, {units}": most["stage_after"].values.round(5),
-                "settling, s": most["stage_settling_s"].values,
+                "From (s)": result["stage_start_s"].values,
+                "After": result["stage_label"].values,
+                f"Unfiltered ({units})": most["stage_unfiltered"].values,
+                f"At its end ({units})": most["stage_after"].values.round(5),
+                "Settling (s)": most["stage_settling_s"].values,
             }
         )
     return made

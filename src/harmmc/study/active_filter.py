@@ -44,7 +44,7 @@ class ActiveFilter(Model):
     control: Control | None = None
     """By default `voltage-detection` on the bus, and `resistance` in series."""
     harmonics: Annotated[tuple[Harmonic, ...], OneOrMany] = ()
-    """The orders that it detects; by default the watched one, or for the p-q controls the sources' up to 25."""
+    """The orders that it detects; by default the watched one (p-q controls: the sources' up to 25)."""
     start_s: NonNegative = 0.1
     """Until then it is disconnected, ripple capacitor included; a series part is bypassed."""
     rating_mva: Positive | None = None
@@ -60,11 +60,11 @@ class ActiveFilter(Model):
     compensates: Names = ()
     """Elements whose current the p-q controls measure; by default the bus's sources, or else its loads."""
     reactive: bool | None = None
-    """Whether the p-q controls supply the mean reactive power of `compensates`, or else of the bus's loads; true by default."""
+    """Whether they supply the mean reactive power of `compensates`, or else of the loads; by default yes."""
     resistance_ohm: Number | None = None
     """What a series part shows to harmonics; negative sharpens a passive filter."""
     limit_amps: Positive | None = None
-    """The resistance rises to hold the harmonic current to this; by default a passive filter's `rated_amps`."""
+    """The resistance rises to hold the harmonic current to this; by default the filter's `rated_amps`."""
     detection_hz: Positive = 30.0
     """Corner of the low-pass detection."""
     pll_hz: Positive = 5.0
@@ -82,11 +82,11 @@ class ActiveFilter(Model):
     dc_volts: Positive | None = None
     """Set point of the DC link; 800 V for each 0.44 kV."""
     dc_uf: Positive | None = None
-    """DC capacitor; by default it stores the rating for one period of the lowest harmonic, in series for two cycles."""
+    """DC capacitor; by default it stores the rating for the lowest harmonic's period (series: 2 cycles)."""
     leakage_pct: Annotated[Positive, Field(le=50)] | None = None
-    """Coupling reactance on the rating, with X/R = 10; by default 25 % over the mean order, at most 5 %."""
+    """Coupling reactance on the rating, with X/R = 10; by default 25 % over the mean order, or less."""
     ripple_uf: Positive | None = None
-    """Damped ripple capacitor on the bus side; by default tuned with the leakage to a quarter of the carrier."""
+    """Damped ripple capacitor on the bus side; by default tuned to a quarter of the carrier."""
 
     @property
     def label(self) -> str:
@@ -124,6 +124,7 @@ class ActiveFilter(Model):
             raise ValueError("lists a harmonic twice. List it once.")
         if self.dc_volts and self.inverter_kv and self.dc_volts <= 2**0.5 * 1e3 * self.inverter_kv:
             raise ValueError(
-                f"dc_volts is below the {2**0.5 * 1e3 * self.inverter_kv:.0f} V peak of inverter_kv. Raise it."
+                f"dc_volts is below the {2**0.5 * 1e3 * self.inverter_kv:.0f} V peak of inverter_kv. Raise "
+                "it."
             )
         return self

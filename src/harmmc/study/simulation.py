@@ -54,7 +54,7 @@ class Simulation(Model):
     duration_s: Positive | None = None
     """Rounded up to whole cycles; by default until 1 s after the last start or event."""
     step_us: Annotated[Positive, Field(ge=0.1)] | None = None
-    """Shortened to divide a cycle. By default at most 50 µs, 1/40 of the top harmonic's period, 1/50 of a PWM period."""
+    """Cut to divide a cycle. By default at most 50 µs, 1/40 of a harmonic's period and 1/50 of a PWM one."""
     watch: Watch | None = None
     """By default the voltage at the first active filter's bus."""
     scenarios: Annotated[Literal["auto", "all", "sample", "worst"], AnyCase] | ScenarioNumbers = "auto"

@@ -7,7 +7,7 @@ import numpy as np
 
 from harmmc.study import Draw
 from harmmc.study.active_filter import POWER_CONTROLS
-from harmmc.study.words import counted, listed
+from harmmc.study.words import listed
 from harmmc.sweep.injections import Injections
 from harmmc.transient.design import Design
 from harmmc.transient.equations import Circuits
@@ -24,32 +24,36 @@ def assumptions(circuits: Circuits, designs: Sequence[Design], example: Draw) ->
     plan, timeline = circuits.plan, circuits.plan.timeline
     lines = [
         f"Balanced three-wire instantaneous values for {timeline.duration_s:g} s in steps of "
-        f"{1e6 * timeline.step_s:.4g} µs, from steady state. The network is stepped exactly, so the step moves no resonance.",
-        "There is no load flow: loads are impedances, and the supplies' voltages are those that put their buses "
-        "at v_pu, in phase, at the start.",
+        f"{1e6 * timeline.step_s:.4g} µs, from steady state. The network is stepped exactly, so the step "
+        "moves no resonance.",
+        "There is no load flow: loads are impedances, and the supplies' voltages are those that put their "
+        "buses at v_pu, in phase, at the start.",
         *_lumping(circuits, example),
         *_sources(plan),
     ]
     if any(stage.label != "a filter starts" for stage in timeline.stages[1:]):
         lines.append(
-            "Switches act at once in all three phases, not at current zeros; steps that close hold no charge or current."
+            "Switches act at once in all three phases, not at current zeros; steps that close hold no "
+            "charge or current."
         )
     for design in designs:
         lines += _filter(design)
     lines.append(
-        "Harmonics are measured over each cycle. Settling is the longest time, after a start or an event, to stay "
-        f"within {100 * SETTLING_BAND:g} % of the unfiltered harmonic around the last value."
+        "Harmonics are measured over each cycle. Settling is the longest time, after a start or an event, "
+        f"to stay within {100 * SETTLING_BAND:g} % of the unfiltered harmonic around the last value."
     )
     if designs:
         lines.append(
-            "A run is unstable if it diverges, if a filter's command keeps changing from cycle to cycle without dying "
-            "away, or if a limit holds a loop that the linear analysis (no limits, no harmonics) finds unstable."
+            "A run is unstable if it diverges, if a filter's command keeps changing from cycle to cycle "
+            "without dying away, or if a limit holds a loop that the linear analysis (no limits, no "
+            "harmonics) finds unstable."
         )
     if short := [
         stage.label for stage in timeline.stages[1:] if len(whole_cycles(plan, stage)) < JUDGED_CYCLES
     ]:
         lines.append(
-            f"Too short (under {JUDGED_CYCLES} cycles) to judge settling or stability: after {listed(short, 3)}."
+            f"Too short (under {JUDGED_CYCLES} cycles) to judge settling or stability: after "
+            f"{listed(short, 3)}."
         )
     return lines
 
@@ -64,8 +68,9 @@ def _lumping(circuits: Circuits, example: Draw) -> list[str]:
             names.append(element.name)
     table = np.array(errors)
     line = (
-        f"Lines become π sections of at most {SECTION_DEG:g}° at order {plan.line_order:g}. They, geometry, tables, resistance "
-        f"laws and negative shunt inductances become constant R, L and C that are exact at order {plan.harmonic}"
+        f"Lines become π sections of at most {SECTION_DEG:g}° at order {plan.line_order:g}. They, geometry, "
+        "tables, resistance laws and negative shunt inductances become constant R, L and C that are exact "
+        f"at order {plan.harmonic}"
     )
     if table.max() < _WORTH_TELLING:
         return []
@@ -87,7 +92,8 @@ def _sources(plan: Plan) -> list[str]:
         and injections.units.sum() > 1
     ):
         lines.append(
-            "The sweep of this study adds sources by the IEC rule, which has no waveform: its figures differ from these."
+            "The sweep of this study adds sources by the IEC rule, which has no waveform: its figures "
+            "differ from these."
         )
     if any(order % 1 for order in orders):
         lines.append("Interharmonics are of positive sequence, and leak into the one-cycle measurement.")
@@ -100,19 +106,25 @@ def _filter(design: Design) -> list[str]:
     where = f" with {keys.element}" * (keys.element is not None)
     sized = "as given" if keys.rating_mva else f"{MARGIN:g} times the greatest need"
     ripple = f", {design.ripple_uf:.3g} µF damped ripple capacitor closed precharged" * (not keys.in_series)
+    if keys.arrangement == "series-with-filter" and not keys.leakage_pct:
+        ripple = " (any more is taken to be part of the passive filter's reactor)"
     inverter = (
         f"PWM at {design.carrier_order * design.frequency_hz:,.0f} Hz"
         if keys.inverter == "pwm"
         else "averaged"
     )
     hardware = (
-        f"{keys.label}: {keys.arrangement}{where} at {network.buses[design.placed.bus].name} from {keys.start_s:g} s, "
-        f"{design.rating_mva:.4g} MVA ({sized}), {design.leakage_pct:.3g} % leakage to {design.inverter_kv:.3g} kV{ripple}, "
-        f"DC link {design.dc_volts:.0f} V and {design.dc_uf:,.0f} µF precharged, inverter {inverter}, "
-        "with ideal switches, sensors sampled at every step and no computing delay."
+        f"{keys.label}: {keys.arrangement}{where} at {network.buses[design.placed.bus].name} from "
+        f"{keys.start_s:g} s, {design.rating_mva:.4g} MVA ({sized}), {design.leakage_pct:.3g} % leakage to "
+        f"{design.inverter_kv:.3g} kV{ripple}, DC link {design.dc_volts:.0f} V and {design.dc_uf:,.0f} µF "
+        f"precharged, inverter {inverter}, with ideal switches, sensors sampled at every step and no "
+        "computing delay."
     )
     orders = ", ".join(map(str, design.placed.harmonics))
-    control = f"{keys.label}: {keys.law} control at {counted(len(design.placed.harmonics), 'order').split()[1]} {orders}, detection {keys.detection_hz:g} Hz"
+    plural = "s" * (len(design.placed.harmonics) > 1)
+    control = (
+        f"{keys.label}: {keys.law} control at order{plural} {orders}, detection {keys.detection_hz:g} Hz"
+    )
     tuned = f"tuned on up to {SCREENED:,} scenarios"
     if keys.law == "voltage-detection":
         gains = ", ".join(f"{abs(gain):.3g}" for gain in tuning.proportional)

@@ -70,9 +70,9 @@ class Simulator:
             applied = np.reshape(state.applied, (-1, width))
             modes = [lane.enter(number, state.modes[:, k], applied[:, k]) for k, lane in enumerate(lanes)]
             plant = self._stacked([lanes[k].plant for k in lane_of])
-            state = (state if number else self._at_rest(plant))._replace(
-                modes=self._padded([modes[k] for k in lane_of])
-            )
+            if not number:
+                state = self._at_rest(plant)
+            state = state._replace(modes=self._padded([modes[k] for k in lane_of]))
             on_devices, state = self.devices.split((plant, state))
             for firsts, clocks in self._blocks(stage):
                 state, spans = step((self._constants, clocks), (on_devices, state))

@@ -223,6 +223,8 @@ def control(
 
     # Anti-windup: integrators give back, at the detection's pace, whatever a limit has cut off.
     cut = gains.detection * (1 - share * reach)
+    stale = (reach < 1) & (memory.dc_power * (1 - memory.smooth_energy) < 0)
+    memory = memory._replace(dc_power=memory.dc_power * (1 - gains.detection * stale))
     if kind.law == "resistance":
         memory = memory._replace(added_resistance=added * (1 - cut))
     integrals = [

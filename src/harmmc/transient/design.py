@@ -32,6 +32,8 @@ class Tuning(NamedTuple):
     shed_above_pu: float = math.inf
     needed_pu: float = 0.0
     """The greatest command that a scenario asks for in steady state."""
+    most_leakage_pu: float = math.inf
+    """Of a default leakage, which must not detune a passive filter."""
     slowed: bool = False
     """Whether the default gains were lowered to keep the loop stable."""
 
@@ -51,7 +53,10 @@ class Design:
         self.dc_uf = keys.dc_uf or 2e6 * stored_joules / self.dc_volts**2
         # Rectifiers' currents fall as 1/h, which makes this the drop across the leakage at the rating.
         mean_order = len(placed.harmonics) / sum(1 / order for order in placed.harmonics)
-        self.leakage_pct = keys.leakage_pct or min(_MOST_LEAKAGE_PCT, _LEAKAGE_DROP_PCT / mean_order)
+        in_tune_pct = 100 * tuning.most_leakage_pu * tuning.current_pu / tuning.voltage_pu
+        self.leakage_pct = keys.leakage_pct or min(
+            _MOST_LEAKAGE_PCT, _LEAKAGE_DROP_PCT / mean_order, in_tune_pct
+        )
         self.carrier_order = max(1, round(keys.switching_hz / frequency_hz))
         x_pu = self.leakage_pct / 100 * tuning.voltage_pu / tuning.current_pu
         self.coupling = Coupling(x_pu / _X_OVER_R, x_pu)

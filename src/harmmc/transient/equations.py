@@ -74,6 +74,7 @@ class Circuits:
         self.graphs = [Graph(case) for case in self.space.cases]
         self.ladder = lru_cache(4 * len(self.space.network.elements))(self._ladder)
         self.stamp = lru_cache(4 * len(self.space.network.elements))(lambda ladder, _: stamp_of(ladder))
+        self.islands = lru_cache(256)(lambda case, on: self.graphs[case].islands(np.frombuffer(on, bool)))
         self.taps: list[Tap | None] = [plan.watch]
         for each in plan.filters:
             self.taps += [Tap(each.bus), None]
@@ -135,8 +136,11 @@ class ScenarioCircuit:
 
     @property
     def is_dead(self) -> bool:
-        """Whether the watched bus or a filter's has no supply at the start."""
-        return bool(self.dead[0, [self.plan.watch.bus, *(each.bus for each in self.plan.filters)]].any())
+        """Whether the watched bus or a filter's has no supply at the start, or the watched one at the end."""
+        watched = self.plan.watch.bus
+        return bool(
+            self.dead[[0, -1], watched].any() or self.dead[0, [f.bus for f in self.plan.filters]].any()
+        )
 
     @property
     def most_modes(self) -> int:
@@ -144,8 +148,8 @@ class ScenarioCircuit:
 
     def same_network(self, first: int, second: int) -> bool:
         """Whether two stages differ in nothing but their active filters."""
-        scales = [self.plan.timeline.stages[stage].source_scale for stage in (first, second)]
-        return np.array_equal(self.gains[first], self.gains[second]) and np.array_equal(*scales)
+        one, other = (self.plan.timeline.stages[stage].source_scale for stage in (first, second))
+        return np.array_equal(self.gains[first], self.gains[second]) and np.array_equal(one, other)
 
     def _dead(self, on: np.ndarray) -> np.ndarray:
         graph = self._graph
@@ -153,7 +157,7 @@ class ScenarioCircuit:
         grounds[
             [k for k, ((part, _), _) in self.ladders.items() if isinstance(part, Shunt) or part.charging]
         ] = True
-        islands = graph.islands(on)
+        islands = self.shared.islands(self._case, (on & graph.is_branch).tobytes())
         supplied, grounded = (
             graph.count_in_islands(islands, on & mask) for mask in (graph.supplies, grounds)
         )

@@ -46,7 +46,8 @@ def _greatest(result: xr.Dataset, values: np.ndarray) -> tuple[float, str]:
 
 
 def _some(result: xr.Dataset, mask: np.ndarray) -> str:
-    return f"{counted(int(mask.sum()), 'scenario')} ({listed([str(n) for n in result['scenario'].values[mask]])})"
+    numbers = [str(number) for number in result["scenario"].values[mask]]
+    return f"{counted(len(numbers), 'scenario')} ({listed(numbers)})"
 
 
 def findings(result: xr.Dataset, recorded: Sequence[int] = ()) -> list[str]:
@@ -78,21 +79,28 @@ def _of_the_runs(ran: xr.Dataset) -> list[str]:
         )
     else:
         verdict = f"UNSTABLE in {(~stable).sum():,} of {counted(count, 'scenario')} stepped in time"
-    if (stable & ~linear).any():
-        verdict += f", {'but' if stable.all() else 'and'} the linear analysis finds {(stable & ~linear).sum():,}{' more' * (not stable.all())} unstable"
+    if (hidden := stable & ~linear).any():
+        joint, more = ("but", "") if stable.all() else ("and", " more")
+        verdict += f", {joint} the linear analysis finds {hidden.sum():,}{more} unstable"
     lines = [f"{verdict}."]
     if stable.any():
-        change = f"{what} goes from at most {good['before'].values.max():.3g} {units} to {_at_most(good['after'].values.max(), good)} {units}."
+        change = (
+            f"{what} goes from at most {good['before'].values.max():.3g} {units} to "
+            f"{_at_most(good['after'].values.max(), good)} {units}."
+        )
         lines = [f"{verdict}{': ' if stable.all() else '. In the others, '}{change}"]
     if not stable.all():
         growth, named = _greatest(ran, np.where(stable, np.nan, np.nan_to_num(ran["growth_per_s"].values)))
         fix = _remedy(ran, growth)
         lines.append(
-            f"Unstable: {_some(ran, ~stable)}; the worst is {named}, growing at {max(growth, 0):.3g} /s. {fix}."
+            f"Unstable: {_some(ran, ~stable)}; the worst is {named}, growing at {max(growth, 0):.3g} /s. "
+            f"{fix}."
         )
-    if (hidden := stable & ~linear).any():
+    if hidden.any():
         lines.append(
-            f"The run is too short to show the growth, of up to {ran['growth_per_s'].values[hidden].max():.2g} /s, in {_some(ran, hidden)}. Treat them as unstable."
+            "The run is too short to show the growth, of up to "
+            f"{ran['growth_per_s'].values[hidden].max():.2g} /s, in {_some(ran, hidden)}. Treat them as "
+            "unstable."
         )
     if stable.any():
         lines += _of_the_stable(good, has_filter)
@@ -109,7 +117,10 @@ def _remedy(result: xr.Dataset, growth_per_s: float) -> str:
     if growth_per_s <= LEAST_GROWTH_PER_S:
         return "The loop is stable for small signals: raise rating_mva, dc_volts or dc_uf"
     if np.isin(result["control"].values, POWER_CONTROLS).all():
-        return "Cancelling a linear load's ripple removes its damping: name only sources in compensates, or use voltage-detection"
+        return (
+            "Cancelling a linear load's ripple removes its damping: name only sources in compensates, or "
+            "use voltage-detection"
+        )
     return "Lower the gains or detection_hz"
 
 
@@ -129,19 +140,22 @@ def _of_the_stable(good: xr.Dataset, has_filter: bool) -> list[str]:
         lines.append("Settling takes up to {:.3g} s, in {}.".format(*_greatest(good, settling)))
     if np.isnan(settling).any():
         lines.append(
-            f"Not settled, so `after` is not a final value: {_some(good, np.isnan(settling))}. Lengthen the run."
+            f"Not settled, so `after` is not a final value: {_some(good, np.isnan(settling))}. Lengthen the "
+            "run."
         )
     for name in good["active_filter"].values if has_filter else ():
         own = good.sel(active_filter=name)
         excursion, named = _greatest(good, own["dc_excursion_pct"].values)
         lines.append(
-            f"{name} ({own['rating_mva'].item():.3g} MVA): the inverter carries up to {own['inverter_mva'].max().item():.3g} MVA "
-            f"in the end, the current peaks at {own['peak_current_amps'].max().item():.4g} A "
-            f"(rated {own['rated_peak_amps'].item():.4g} A), and the DC link moves by up to {excursion:.2g} %."
+            f"{name} ({own['rating_mva'].item():.3g} MVA): the inverter carries up to "
+            f"{own['inverter_mva'].max().item():.3g} MVA in the end, the current peaks at "
+            f"{own['peak_current_amps'].max().item():.4g} A (rated {own['rated_peak_amps'].item():.4g} A), "
+            f"and the DC link moves by up to {excursion:.2g} %."
         )
         if excursion > _NOTABLE_EXCURSION_PCT:
             lines.append(
-                f"That excursion, in {named}, would trip a real inverter; no protection is modelled. Raise dc_uf."
+                f"That excursion, in {named}, would trip a real inverter; no protection is modelled. Raise "
+                "dc_uf."
             )
         if (held := own["saturated_at_end"].values).any():
             needed = own["needed_mva"].item()

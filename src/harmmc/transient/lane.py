@@ -118,9 +118,9 @@ class Lane:
             if any(isinstance(leaf, Resistance | Inductance) and leaf[0] < 0 for leaf in parts):
                 names.append(space.network.elements[position].name)
         return (
-            f"in scenario {self.scenario.number[0]} ({describe(space, self.scenario)}) the network oscillates by "
-            f"itself, so it cannot be stepped in time. Use [[change]] to remove the negative resistance or "
-            f"inductance of {listed(names)}."
+            f"in scenario {self.scenario.number[0]} ({describe(space, self.scenario)}) the network "
+            "oscillates by itself, so it cannot be stepped in time. Use [[change]] to remove the negative "
+            f"resistance or inductance of {listed(names)}."
         )
 
 

@@ -32,7 +32,7 @@ class Ladder(NamedTuple):
     """Equal sections in a chain. A shunt is one section."""
 
     section: Shunt | Lumped
-    count: int = 1
+    sections: int = 1
 
 
 def lumped(port: Port, order: float, line_order: float, scales: Scales = NOMINAL) -> Ladder:
@@ -63,7 +63,7 @@ def exact_section(port: Distributed, count: int, order: float, scales: Scales) -
 
 def mismatch(port: Port, ladder: Ladder, order: float) -> float:
     """The greatest relative error of a section's admittances at another order."""
-    part = Scales(*[1 / ladder.count] * 3)
+    part = Scales(*[1 / ladder.sections] * 3)
     orders = np.array([float(order)])
     exact, model = (
         np.ravel(np.broadcast_arrays(*pi)) for pi in (port.pi(orders, part), ladder.section.pi(orders))

@@ -12,6 +12,7 @@ from harmmc.transient.stability import LEAST_GROWTH_PER_S
 from harmmc.transient.timeline import JUDGED_CYCLES, Stage
 
 SETTLING_BAND = 0.05
+_SLOWEST_DECAY = 0.95
 _NOTICED, _LARGE = 1e-5, 0.02
 """Changes from one cycle to the next, as shares of a filter's limit."""
 
@@ -22,7 +23,7 @@ def whole_cycles(plan: Plan, stage: Stage) -> range:
 
 
 def settling_s(plan: Plan, stage: Stage, harmonic: np.ndarray, unfiltered: np.ndarray) -> np.ndarray:
-    """Until the harmonic stays near its last value, between the middles of cycles. NaN if that comes too late."""
+    """Until the harmonic stays near its last value, interpolated between cycles. NaN if it still moves."""
     cycles, timeline = whole_cycles(plan, stage), plan.timeline
     values = harmonic[:, cycles]
     band = np.maximum(SETTLING_BAND * np.fmax(unfiltered, values[:, -1]), 1e-9)
@@ -33,7 +34,16 @@ def settling_s(plan: Plan, stage: Stage, harmonic: np.ndarray, unfiltered: np.nd
     )
     crossing = last + outside / np.maximum(outside - inside, 1e-12)
     time_s = (cycles.start + crossing + 0.5) / timeline.frequency_hz - stage.first * timeline.step_s
-    return np.where((excess > 0).any(axis=1), np.where(last < 0.75 * len(cycles), time_s, np.nan), 0.0)
+    time_s = np.where((excess > 0).any(axis=1), np.where(last < 0.75 * len(cycles), time_s, np.nan), 0.0)
+    return np.where(_still_to_come(values) > band, np.nan, time_s)
+
+
+def _still_to_come(values: np.ndarray) -> np.ndarray:
+    """What a slow drift would add after the last cycle, if it went on dying away as in the last half."""
+    quarter = values.shape[1] // 4
+    earlier, later = np.diff(values[:, [-1 - 2 * quarter, -1 - quarter, -1]]).T
+    ratio = np.clip(np.nan_to_num(later / earlier), 0, _SLOWEST_DECAY)
+    return abs(later) * ratio / (1 - ratio)
 
 
 def keeps_moving(plan: Plan, change: np.ndarray, cycles: range) -> np.ndarray:
@@ -62,12 +72,12 @@ def _of_the_watch(plan: Plan, designs: Sequence[Design], traces: Traces) -> dict
     stages, unit, tally = plan.timeline.stages, plan.watch_unit[0], traces.tally
     limits = np.array([design.gains.command_limit for design in designs]).reshape(-1, 1)
     change = abs(np.diff(tally.last_command, axis=-1, prepend=0)) / limits
-    grows = traces.growth_per_s > LEAST_GROWTH_PER_S
+    grows, is_dead = traces.growth_per_s > LEAST_GROWTH_PER_S, np.isnan(traces.unfiltered)
     ends, settling = np.full((2, *grows.shape), np.nan)
     unstable = np.zeros(grows.shape, bool)
     for number, stage in enumerate(stages):
         if cycles := whole_cycles(plan, stage):
-            ends[:, number] = traces.harmonic[:, cycles[-1]]
+            ends[:, number] = np.where(is_dead[:, number], np.nan, traces.harmonic[:, cycles[-1]])
         if len(cycles) >= JUDGED_CYCLES:
             settling[:, number] = settling_s(plan, stage, traces.harmonic, traces.unfiltered[:, number])
             # A limit can hold an unstable loop quite still, in the wrong place.

@@ -65,6 +65,6 @@ def find_modes(static: np.ndarray, storing: np.ndarray, inputs: np.ndarray, chec
     s = 0.1 + 1j * checked_order
     exact = np.linalg.solve(static + s * storing, tried)
     error = abs(shapes @ (weights @ tried / (s - poles)[:, None]) + instant - exact)
-    if not (error.max(axis=0) <= _MOST_ERROR * abs(exact).max(axis=0)).all():
+    if not (error.max(axis=0, initial=0) <= _MOST_ERROR * abs(exact).max(axis=0, initial=0)).all():
         raise np.linalg.LinAlgError("the modes do not reproduce the circuit")
     return Modes(poles, shapes, weights, instant[:, :-1])

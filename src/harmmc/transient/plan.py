@@ -159,9 +159,8 @@ def _tap(network: Network, probe: Probe) -> Tap:
 def _require_at(network: Network, position: int, bus: int) -> None:
     element = network.elements[position]
     if network.buses[bus].name not in element.terminals:
-        raise InputError(
-            f'"{element.name}" is not at bus {network.buses[bus].name}. Use bus {" or ".join(element.terminals)}.'
-        )
+        ends = " or ".join(element.terminals)
+        raise InputError(f'"{element.name}" is not at bus {network.buses[bus].name}. Use bus {ends}.')
 
 
 def _require_kv(network: Network, bus: int) -> None:

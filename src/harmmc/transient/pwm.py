@@ -14,7 +14,7 @@ def phases(vector: Scalar) -> tuple[Scalar, Scalar, Scalar]:
 
 
 def _time_high(duty: Scalar, carrier: Scalar) -> Scalar:
-    """How long a leg has been high by this time, both in carrier periods. Pulses are centred in the period."""
+    """How long a leg has been high by this time, both in carrier periods. Pulses are centred."""
     whole = jnp.floor(carrier)
     return whole * duty + jnp.clip(carrier - whole - (1 - duty) / 2, 0, duty)
 

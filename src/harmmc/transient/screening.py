@@ -1,4 +1,4 @@
-"""What the frequency domain says of many scenarios: the watched harmonic, and the impedance at each filter."""
+"""Many scenarios in the frequency domain: the watched harmonic, and the impedance at each filter."""
 
 from functools import cached_property
 from typing import Any
@@ -17,7 +17,7 @@ from harmmc.transient.plan import Plan
 
 
 class Screen:
-    """With no active filter, and sources added as phasors. Results are per unit, and NaN where a bus is dead."""
+    """With no active filter, and sources added as phasors. Per unit, and NaN where a bus is dead."""
 
     def __init__(self, plan: Plan) -> None:
         self.plan, space = plan, plan.study.space

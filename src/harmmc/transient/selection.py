@@ -22,7 +22,7 @@ class Selection(NamedTuple):
 
 
 def select(plan: Plan, execute: Callable[[Job], Outcome]) -> Selection:
-    """Scenarios in rising order, or the worst first. Those whose waveforms are wanted are always among them."""
+    """Scenarios in rising order, or the worst first. Those with waveforms are always among them."""
     keys, space = plan.keys, plan.study.space
     named = [*keys.waveforms, *(() if isinstance(keys.scenarios, str) else keys.scenarios)]
     _check(plan, named)
@@ -34,13 +34,17 @@ def select(plan: Plan, execute: Callable[[Job], Outcome]) -> Selection:
     if isinstance(way, str) and min(wanted[way], total) * plan.timeline.cycles > _MOST_ENVELOPE_POINTS:
         raise InputError(
             f"{counted(min(wanted[way], total), 'scenario')} of this length are too many to step in time. "
-            f'Use scenarios = "sample" or "worst" with a count of at most {_MOST_ENVELOPE_POINTS // plan.timeline.cycles:,}.',
+            'Use scenarios = "sample" or "worst" with a count of at most '
+            f"{_MOST_ENVELOPE_POINTS // plan.timeline.cycles:,}.",
             plan.study.path,
             "[simulation]",
         )
     if way == "worst":
         numbers = execute(WorstJob(plan, wanted["worst"])).totals["number"]
-        words = f"the {len(numbers):,} of {space.count:,} with the largest watched harmonic before any filter or event"
+        words = (
+            f"the {len(numbers):,} of {space.count:,} with the largest watched harmonic before any filter "
+            "or event"
+        )
     elif way == "all":
         numbers, words = sample(plan, space.count), "all of them"
     elif way == "sample":
@@ -60,7 +64,7 @@ def select(plan: Plan, execute: Callable[[Job], Outcome]) -> Selection:
 
 
 def sample(plan: Plan, wanted: int) -> np.ndarray:
-    """The first scenarios of a sampled space; of an exhaustive one, a seeded choice in which all are equal."""
+    """The first scenarios of a sampled space; of an exhaustive one, a seeded, uniform choice."""
     space, found = plan.study.space, [np.zeros(0, np.int64)]
     spare = 4 * len(space.events.labels)
     if space.is_sampled or wanted >= space.count:

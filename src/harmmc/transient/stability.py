@@ -1,4 +1,4 @@
-"""Linear stability: the eigenvalues of the network's modes, the controllers, their PLLs and DC links together.
+"""Linear stability: the eigenvalues of the network, the controllers, their PLLs and DC links together.
 
 Seen from a frame that turns with the fundamental, one step of the closed loop is the same at all times.
 It is linearised at the fundamental's steady state, without harmonics and without limits.
@@ -81,7 +81,7 @@ class LinearAnalysis:
         return float(np.log(abs(values).max()) / self._designs[0].plan.timeline.step_s)
 
     def matrix(self, plant: Plant) -> np.ndarray:
-        """One step, over the modes that the filters can see and stir, their last voltages and their memories."""
+        """One step, over the modes that the filters see and stir, their last voltages and memories."""
         running = np.flatnonzero(plant.running)
         rows = output_of(running[:, None], np.arange(SENSORS)).ravel()
         decay, drive, read = (
@@ -121,7 +121,7 @@ class LinearAnalysis:
     def _operating_point(
         self, running: np.ndarray, steady: np.ndarray, response: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Outputs (filter, sensor) and inverter voltages: none in series, and on a bus only reactive current."""
+        """Outputs (filter, sensor) and inverter voltages, with nothing drawn but reactive current."""
         kinds = [self._kinds[k] for k in running]
         shunts = np.flatnonzero([not kind.in_series for kind in kinds])
         currents = SENSORS * shunts + CURRENT

@@ -4,6 +4,7 @@ The unknowns z are node voltages and inductor currents. Currents are those of on
 so its entries are proportional to its size and its state means the same before and after it is switched.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -88,9 +89,9 @@ def stamp_of(ladder: Ladder) -> Stamp:
     if isinstance(section, Shunt):
         builder.circuit(section.circuit, {0: 1.0})
         return builder.stamp()
-    joints = [builder.unknown() for _ in range(ladder.count - 1)]
+    joints = [builder.unknown() for _ in range(ladder.sections - 1)]
     nodes = [(0, 1 / section.ratio), *((joint, 1.0) for joint in joints), (1, 1.0)]
-    for (start, weight), (end, _) in zip(nodes, nodes[1:], strict=False):
+    for (start, weight), (end, _) in pairwise(nodes):
         builder.circuit(section.series, {start: weight, end: -1.0})
     if section.charging is not None:
         for node, weight in nodes:

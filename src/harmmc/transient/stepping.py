@@ -53,7 +53,7 @@ class Tally(NamedTuple):
 
 
 class Clock(NamedTuple):
-    """When a span of steps, at most a cycle, begins and how long it is. A block of spans adds a first axis."""
+    """The length and start of a span of steps, at most a cycle. A block of spans adds a first axis."""
 
     steps: Any
     sources: Complex[Array, " order"]

@@ -1,31 +1,31 @@
-"""Ratings and gains from what the scenarios show. They depend on the study alone, not on which scenarios run."""
+"""Ratings and gains from what the study's scenarios show, whichever of them are then run."""
 
 import math
 from typing import NamedTuple
 
-import jax
 import numpy as np
 
 from harmmc.errors import InputError
 from harmmc.study.active_filter import POWER_CONTROLS
 from harmmc.sweep.solver import chunk_size
 from harmmc.transient.control import LOADS, output_of
-from harmmc.transient.design import Design, Tuning
+from harmmc.transient.design import Tuning
 from harmmc.transient.equations import Circuits
-from harmmc.transient.lane import RAN, Lane
 from harmmc.transient.plan import Placed, Plan
 from harmmc.transient.screening import Screen, largest_first
 from harmmc.transient.selection import sample
-from harmmc.transient.stability import LEAST_GROWTH_PER_S, LinearAnalysis
+from harmmc.transient.slowing import slowed_until_stable
 
 MARGIN = 1.25
 SCREENED, _EXAMINED = 4096, 32
 _LOOP_GAIN, _MOST_LOOP_GAIN = 1.5, 6.0
 _INTEGRAL_SHARE = 0.6
-"""Of the detection's corner. Below 1 the filter is a passive load near its harmonic, whatever the grid's angle."""
+"""Of the detection's corner. Below 1 the filter is a passive load near its harmonic, stable on any grid."""
 _SHARPENING, _BLOCKING = 0.8, 4.0
 _SHEDDING_PER_S = 30.0
-_SLOWINGS = [0.5**k for k in range(8)]
+_ADDED_RESISTANCES = np.r_[0, np.geomspace(1e-3, 1e4, 800)]
+_DETUNING = 0.1
+"""The most default leakage, as a share of a passive filter's impedance at the harmonic."""
 _LEAST_NEED_PU = 1e-9
 
 
@@ -57,50 +57,11 @@ def tune(plan: Plan) -> list[Tuning]:
             raise InputError(
                 error.problem, plan.study.path, f'[[active_filter]] "{placed.keys.label}"'
             ) from None
-    return _slowed_until_stable(plan, tunings, numbers)
-
-
-def _slowed_until_stable(plan: Plan, tunings: list[Tuning], numbers: np.ndarray) -> list[Tuning]:
-    """Voltage detection in series is no passive load, so its default gains are put to the linear analysis.
-
-    If no gains are stable, the fastest are kept, and the runs report it.
-    """
-    free = [
-        keys.in_series and keys.law == "voltage-detection" and not keys.gain_pu
-        for keys in (placed.keys for placed in plan.filters)
-    ]
-    if not any(free):
-        return tunings
-    couplings = [Design(plan, *pair).coupling for pair in zip(plan.filters, tunings, strict=True)]
-    circuits, plants = Circuits(plan, couplings), []
-    for number in numbers:
-        draw = plan.study.space.draw([number])
-        lane = Lane(circuits.of(draw), draw, len(circuits.taps))
-        modes = np.zeros(0)
-        for stage in range(len(plan.timeline.stages)):
-            modes = lane.enter(stage, modes, np.zeros(len(free)))
-            plants += [lane.plant] * bool(lane.status == RAN and lane.plant.running.any())
-    for factor in _SLOWINGS:
-        tried = [
-            each._replace(proportional=tuple(factor * g for g in each.proportional), slowed=True)
-            if is_free and factor < 1
-            else each
-            for each, is_free in zip(tunings, free, strict=True)
-        ]
-        # Stable at twice the gain too, so that scenarios not examined have a margin.
-        doubled = [
-            each._replace(proportional=tuple((1 + is_free) * g for g in each.proportional))
-            for each, is_free in zip(tried, free, strict=True)
-        ]
-        analysis = LinearAnalysis([Design(plan, *pair) for pair in zip(plan.filters, doubled, strict=True)])
-        with jax.enable_x64(True):
-            if all(analysis.growth_per_s(plant) <= LEAST_GROWTH_PER_S for plant in plants):
-                return tried
-    return tunings
+    return slowed_until_stable(plan, tunings, numbers)
 
 
 def _telling_scenarios(plan: Plan) -> np.ndarray:
-    """A spread of scenarios, with those in which an impedance, a voltage or their ratio is at an extreme."""
+    """The scenarios in which an impedance, a voltage or their ratio is at an extreme, then a spread."""
     space, spread = plan.study.space, sample(plan, _EXAMINED)
     if len(spread) < _EXAMINED or space.count == _EXAMINED:
         return spread
@@ -117,7 +78,7 @@ def _telling_scenarios(plan: Plan) -> np.ndarray:
         largest_first(np.nan_to_num(row, nan=-np.inf), numbers)[0]
         for row in features.reshape(-1, len(numbers))
     ]
-    return np.union1d(spread, numbers[extremes])
+    return np.array(list(dict.fromkeys([*numbers[extremes], *spread])))
 
 
 def _examine(plan: Plan, numbers: np.ndarray) -> list[Seen]:
@@ -159,7 +120,8 @@ def _rated(placed: Placed, plan: Plan, needed_pu: float, other_pu: float) -> flo
         return placed.keys.rating_mva / plan.study.network.settings.base_mva / other_pu
     if needed_pu < _LEAST_NEED_PU:
         raise InputError(
-            "no harmonic of its orders reaches it, so it cannot be sized. Check harmonics, or give rating_mva."
+            "no harmonic of its orders reaches it, so it cannot be sized. Check harmonics, or give "
+            "rating_mva."
         )
     return MARGIN * needed_pu
 
@@ -205,6 +167,9 @@ def _on_the_bus(plan: Plan, placed: Placed, seen: Seen) -> Tuning:
 def _in_series(plan: Plan, placed: Placed, seen: Seen) -> Tuning:
     keys, base_amps = placed.keys, plan.base_amps(placed.bus)
     acts_on = [plan.orders.index(order) for order in placed.harmonics]
+    most_leakage_pu = math.inf
+    if keys.arrangement == "series-with-filter":
+        most_leakage_pu = _DETUNING / float((abs(seen.own[:, acts_on]) * placed.harmonics).max())
     loop_pu = 1 / abs(seen.current_response[:, acts_on])
     shed_above_pu, integral_per_s = math.inf, 0.0
     if keys.law == "voltage-detection":
@@ -215,25 +180,24 @@ def _in_series(plan: Plan, placed: Placed, seen: Seen) -> Tuning:
         gains = (complex(resistance_pu),) * len(acts_on)
         if keys.arrangement == "series-with-supply":
             acts_on = list(range(1, len(plan.orders)))
-        voltages = (resistance_pu * seen.current / (1 + resistance_pu * seen.current_response))[:, acts_on]
         passive = plan.study.network.elements[placed.element or 0]
         rated_amps = (getattr(passive, "rated_amps", None) or math.inf) * max(passive.steps_in_service, 1)
         shed_above_pu = (keys.limit_amps or rated_amps) / base_amps
+        # Each state ends at the least of these resistances that holds the current to its limit.
+        tried = resistance_pu + np.median(loop_pu) * _ADDED_RESISTANCES[:, None, None]
+        flows = seen.current[:, acts_on] / (1 + tried * seen.current_response[:, acts_on])
+        least = np.argmax(np.linalg.norm(flows, axis=2) <= shed_above_pu, axis=0)
+        voltages = (tried * flows)[least, np.arange(len(least))]
     currents = seen.current[:, acts_on] - seen.current_response[:, acts_on] * voltages
-    # Shedding can ask for as much as the voltage that would stop the harmonic current altogether.
-    sheds = np.linalg.norm(currents, axis=1, keepdims=True) > shed_above_pu
-    sizes = np.maximum(abs(voltages), sheds * abs(seen.current / seen.current_response)[:, acts_on])
-    absorbed = np.where(
-        sheds[:, 0],
-        sizes.sum(axis=1) * min(shed_above_pu, 1e9),
-        abs((voltages * currents.conj()).real.sum(axis=1)),
-    )
+    absorbed = abs((voltages * currents.conj()).real.sum(axis=1))
     fundamental = abs(seen.current[:, 0])
-    needed = float((sizes.sum(axis=1) + absorbed / np.maximum(fundamental, _LEAST_NEED_PU)).max())
+    needed = float((abs(voltages).sum(axis=1) + absorbed / np.maximum(fundamental, _LEAST_NEED_PU)).max())
     current_pu = float(np.hypot(fundamental, np.linalg.norm(currents, axis=1)).max())
     shedding = _SHEDDING_PER_S * float(np.median(loop_pu)) * math.isfinite(shed_above_pu)
     voltage_pu = _rated(placed, plan, needed, current_pu)
-    return Tuning(voltage_pu, current_pu, gains, integral_per_s, shedding, shed_above_pu, needed)
+    return Tuning(
+        voltage_pu, current_pu, gains, integral_per_s, shedding, shed_above_pu, needed, most_leakage_pu
+    )
 
 
 def _resistance_pu(plan: Plan, placed: Placed, seen: Seen, orders: list[int]) -> float:

@@ -24,7 +24,10 @@ def recorded_steps(plan: Plan) -> range:
     if len(steps) < 2:
         problem = f"it holds no steps. Choose times from 0 to {timeline.duration_s:g} s."
     elif len(steps) > _MOST_SAMPLES:
-        problem = f"the waveforms would have {len(steps):,} samples. Keep to {_MOST_SAMPLES * timeline.step_s:.3g} s."
+        problem = (
+            f"the waveforms would have {len(steps):,} samples. Keep to "
+            f"{_MOST_SAMPLES * timeline.step_s:.3g} s."
+        )
     else:
         return steps
     raise InputError(problem, plan.study.path, "[simulation] waveform_span_s")
