@@ -23,7 +23,7 @@ PUBLISHED_AMPS = {"before": 9.6, "source removed": 5.2, "after": 2.0}
 SUPPLY_CURRENT = {"quantity": "current", "element": "supply", "harmonic": 5}
 IN_PHASE = (
     "The published fall is not reproduced: with these assumed angles the filter does less than removing the "
-    "source would. The published 4 s came from its own slow gains."
+    "source would. The gains behind the published 4 s are not given."
 )
 AT_RANDOM = "The angles are not published, and they decide the result: the filter can also raise the current."
 HYBRIDS: dict[str, dict[str, Any]] = {
