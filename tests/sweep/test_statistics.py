@@ -102,6 +102,13 @@ def test_a_histogram_is_within_one_per_cent(seed, squared):
     assert not is_bound.any()
 
 
+def test_each_cell_of_a_histogram_may_have_weights_of_its_own():
+    values, weight = np.broadcast_to([1.0, 2, 4], (3, 2, 3)), np.array([[1.0, 0, 0], [0, 1, 3]])
+    histogram = LogHistogram("x", (3, 2))
+    found, _ = histogram.quantiles(histogram.update(histogram.empty(), values, weight), [0.5])
+    np.testing.assert_allclose(found[0], [[1, 4]] * 3, 0.01)
+
+
 @given(seeds)
 def test_a_narrow_histogram_flags_what_it_cannot_hold_and_errs_upwards(seed):
     values, weight = sample(seed)

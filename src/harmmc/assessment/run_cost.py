@@ -53,10 +53,10 @@ def estimate(job: RunJob, has_folder: bool = True, workers: int = 0) -> Estimate
     )
     kept = _kept_bytes(job)
     chunk = job.chunk_size * (sum(each.bytes_per_scenario for each in solvers) + 8 * job.values_per_scenario)
-    # A device's totals are copied as they come and go. A process also holds them empty, merged and so far.
+    # A device's totals are copied as they leave it. A process also holds them empty, merged and so far.
     each_process = _PROGRAM_BYTES + 3 * totals
     memory = (
-        (1 + workers) * each_process + 3 * max(devices.count, workers) * totals + 2 * quantiles + 3 * chunk
+        (1 + workers) * each_process + 2 * max(devices.count, workers) * totals + 2 * quantiles + 3 * chunk
     )
     if kept:
         memory += job.count * (_DESCRIPTION_BYTES + 8 * len(space.switches)) + (

@@ -23,18 +23,23 @@ _ZERO, _UNDER, _FIRST = range(3)
 _CELLS_AT_ONCE = 2048
 
 
+@jax.jit
 def _added_at(bins: Any, places: Any, weight: Any) -> Any:
-    """With each scenario's weight added at its `places` (cell, scenario), unless they are negative.
+    """With the weights added at their `places` (…, scenario), unless they are negative.
 
     The loop keeps XLA from fusing the logarithms into the scatter, where it takes them one at a time.
     """
-    cells = len(places)
+    cells = math.prod(places.shape[:-1])
     turns = next((count for count in range(2, cells + 1) if cells % count == 0), 1)
 
-    def add(bins: Any, some: Any) -> tuple[Any, None]:
-        return bins.at[some].add(weight, mode="drop", wrap_negative_indices=False), None
+    def in_turns(array: Any) -> Any:
+        return jnp.broadcast_to(array, places.shape).reshape(turns, -1, places.shape[-1])
 
-    return jax.lax.scan(add, bins, places.reshape(turns, -1, len(weight)))[0]
+    def add(bins: Any, some: Any) -> tuple[Any, None]:
+        added = weight if some[1] is None else some[1]
+        return bins.at[some[0]].add(added, mode="drop", wrap_negative_indices=False), None
+
+    return jax.lax.scan(add, bins, (in_turns(places), in_turns(weight) if weight.ndim > 1 else None))[0]
 
 
 @dataclass(frozen=True)
@@ -81,7 +86,7 @@ class LogHistogram:
         bins = jnp.asarray(totals[f"{name}.bins"])
         starts = jnp.arange(0, bins.size, self.bins + 3, dtype=np.int32 if bins.size < 2**31 else np.int64)
         places = jnp.where(counts, starts.reshape(*self.shape, 1) + column, -1)
-        flat = _added_at(bins.reshape(-1), places.reshape(-1, len(weight)), weight)
+        flat = _added_at(bins.reshape(-1), places, weight)
         least, greatest = reduce_along(
             ("min", jnp.where(counts, values, np.inf)), ("max", jnp.where(counts, values, 0.0))
         )
