@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
 import tomli_w
+import xarray as xr
 from explained_studies import SOURCE_PU, feeder, plant_amplification, plant_impedance, whole
 
 import harmmc
 from harmmc import InputError, load_study
+from harmmc.assessment.explanation_words import telling_outcome
 from harmmc.cli import main
 from harmmc.commands import workspace
 from harmmc.network.matrix import AdmittanceMatrix
@@ -116,6 +118,12 @@ def test_a_part_of_an_exhaustive_study_is_stated_as_a_sample(folder):
     assert result.risk_low < ALL.weight[VOLTAGE_PCT[5] > 3].sum() < result.risk_high
     assert result.value == pytest.approx(VOLTAGE_PCT[5].max())
     assert any("rest on 64 of the study's 128 scenarios" in line for line in result.assumptions)
+
+
+@pytest.mark.parametrize(("error", "outcome"), [(0.02, "risk"), (0.22, "size"), (np.nan, "size")])
+def test_indices_of_a_nearly_certain_risk_give_way_to_those_of_the_size(error, outcome):
+    errors = {"total_index_error": (("outcome", "factor"), [[error, 0.01], [0.01, 0.01]])}
+    assert telling_outcome(xr.Dataset(errors, {"outcome": ["risk", "size"]})) == outcome
 
 
 def test_a_study_in_which_nothing_varies_or_resonates(tmp_path):

@@ -128,7 +128,7 @@ class Explanation:
             judge = self._solved(self.space.from_unit(fresh_points(self.space, self._fresh_count)))
             effects = [effect(each.rule, judge) for each in effects]
         risk, removed, forbids, worst, trials = np.array([each[1:] for each in effects]).reshape(-1, 5).T
-        odds = Odds("rule_risk", ("rule",), "risk with the rule obeyed", risk, np.round(trials))
+        odds = Odds("rule_risk", ("rule",), "risk with the rule obeyed", risk, trials.round())
         variables = odds.variables(self.confidence) | {
             "rule_removes": variable(["rule"], removed, "1", "share of the risk that it removes"),
             "rule_forbids": variable(["rule"], forbids, "1", "probability of the states that it forbids"),

@@ -14,7 +14,7 @@ from harmmc.study.words import counted
 
 _ROWS = 5
 _MOST = 0.5
-_LEAST_INDEX = 0.005
+_LEAST_INDEX, _MOST_INDEX_ERROR = 0.005, 0.1
 
 
 def place_words(bus: str, harmonic: int | str) -> str:
@@ -43,8 +43,9 @@ def _chance(result: xr.Dataset, name: str) -> str:
 
 
 def telling_outcome(result: xr.Dataset) -> str:
-    """The risk, unless it is the same in every scenario."""
-    return "risk" if result.total_index.sel(outcome="risk").notnull().any() else "size"
+    """The risk, unless it is the same in so many scenarios that its indices are missing or mostly noise."""
+    error = result.total_index_error.sel(outcome="risk").values
+    return "risk" if len(error) and (error < _MOST_INDEX_ERROR).all() else "size"
 
 
 def raising_states(result: xr.Dataset) -> xr.Dataset:
@@ -89,7 +90,14 @@ def _causes(result: xr.Dataset) -> Iterator[str]:
             f"The strongest cause is {top.state.item()}: the risk is {percent(top.state_risk.item())} "
             f"with it and {percent(top.state_risk_otherwise.item())} without."
         )
-    if factors.sizes["factor"] and factors.factor.values[0] == "load model":
+    elif 0 < result.risk < 1:
+        yield "No single state stands out as its cause."
+    total, error = factors.total_index.values, factors.total_index_error.values
+    if (
+        len(total)
+        and factors.factor.values[0] == "load model"
+        and (total[0] - error[0] > (total + error)[1:]).all()
+    ):
         yield (
             "The load model matters more than any other factor. It is an assumption, which no operator can "
             "change: measuring the loads would settle it."
@@ -173,7 +181,7 @@ def _source(result: xr.Dataset) -> Iterator[str]:
 
 def _index_cells(factors: xr.Dataset, name: str) -> list[str]:
     pairs = zip(factors[name].values, factors[f"{name}_error"].values, strict=True)
-    return [f"{index:.2f}" + f" ± {error:.2f}" * (not factors.exact) for index, error in pairs]
+    return [f"{index:z.2f}" + f" ± {error:.2f}" * (not factors.exact) for index, error in pairs]
 
 
 def tables(result: xr.Dataset) -> dict[str, pd.DataFrame]:
