@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 
 from harmmc.cli import main
-from harmmc.commands.report import report
+from harmmc.commands.report import rebuild_report
 from harmmc.errors import InputError
 from harmmc.report.page import write_report
 from harmmc.report.page_cells import cell_data
@@ -80,10 +80,10 @@ def test_a_foreign_file_needs_force(result, study, saved, name, figures):
     folder = saved(result, study)
     (folder / name).write_text("mine")
     with pytest.raises(InputError, match="--force"):
-        report(folder, figures)
+        rebuild_report(folder, figures)
     assert (folder / name).read_text() == "mine"
     assert sorted(path.name for path in folder.iterdir()) == sorted([name, "results.zarr"])
-    assert folder / name in report(folder, figures, force=True)
+    assert folder / name in rebuild_report(folder, figures, force=True)
     assert (folder / name).read_text("utf-8") != "mine"
 
 
@@ -97,16 +97,16 @@ def test_a_failure_leaves_the_old_page(copied, monkeypatch):
 
 def test_bad_input_leaves_nothing(tmp_path, feeder):
     with pytest.raises(InputError, match="no such folder"):
-        report(tmp_path / "missing")
+        rebuild_report(tmp_path / "missing")
     with pytest.raises(InputError, match="holds no results"):
-        report(tmp_path, "png")
+        rebuild_report(tmp_path, "png")
     with pytest.raises(InputError, match="Did you mean svg"):
-        report(feeder, "svgz")
+        rebuild_report(feeder, "svgz")
     assert not list(tmp_path.iterdir())
 
 
 def test_every_figure_is_saved_with_names_as_text(copied, names):
-    _, *pictures = report(copied, "SVG")
+    _, *pictures = rebuild_report(copied, "SVG")
     assert {path.stem for path in pictures} == {"risk_map", "envelope", "limit_map", "distortion", "network"}
     for path in pictures:
         texts = [node.text or "" for node in ElementTree.parse(path).iterfind(".//{*}text")]

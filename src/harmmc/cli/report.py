@@ -14,9 +14,9 @@ def report(
     force: Annotated[bool, typer.Option("--force", help="Replace files that harmmc did not write.")] = False,
 ) -> None:
     """Rebuild report.html from the results in a folder."""
-    from harmmc.commands.report import report as write
+    from harmmc.commands.report import rebuild_report
 
-    page, *pictures = write(folder, figures, force)
+    page, *pictures = rebuild_report(folder, figures, force)
     for picture in pictures:
         print(f"Wrote {picture}")
     print(f"Report: {page}")

@@ -24,7 +24,8 @@ function paragraph(parent, lead, text) {
 
 // Never 100 unless it is.
 function perCent(share) {
-  return share > 0.999 && share < 1 ? "over 99.9" : figures(100 * share);
+  const texts = [3, 4, 5, 6, 7].map((digits) => figures(100 * share, digits));
+  return texts.find((text) => text !== "100") ?? "100";
 }
 
 function chance(name, at) {
