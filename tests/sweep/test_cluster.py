@@ -1,6 +1,7 @@
 """Real processes on loopback, disturbed at known points. Every run must end like an undisturbed one."""
 
 import os
+import shlex
 import shutil
 import signal
 import socket
@@ -9,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from types import SimpleNamespace
 
+import command_line
 import dask.array
 import numpy as np
 import psutil
@@ -28,7 +30,6 @@ from sweep.loopback import (
 from sweep.toy_job import GATE, PATIENCE_S, assert_undisturbed, toy, toy_study, wait_for
 
 import harmmc
-from harmmc.cli import main
 from harmmc.errors import InputError
 from harmmc.sweep import cluster, cluster_setup, worker
 
@@ -77,35 +78,20 @@ def no_pictures(monkeypatch):
     monkeypatch.setattr("harmmc.commands.workspace._rebuild_report", lambda files: None)
 
 
-@pytest.fixture
-def harmmc_command(monkeypatch, capsys):
-    """Gives the exit status and the messages."""
-    monkeypatch.setattr("harmmc.cli.options.prepare_process", lambda: None)
-
-    def call(*arguments):
-        with pytest.raises(SystemExit) as exit:
-            main(list(map(str, arguments)))
-        return exit.value.code, capsys.readouterr().err
-
-    return call
-
-
-def test_the_main_process_is_killed_and_the_same_command_carries_on(
-    loopback, study, undisturbed, tmp_path, harmmc_command
-):
+def test_the_main_process_is_killed_and_the_same_command_carries_on(loopback, study, undisturbed, tmp_path):
     output = tmp_path / "out"
-    arguments = ("run", study, "--output", output, "--scheduler", loopback.address)
+    arguments = ("run", str(study), "--output", str(output), "--scheduler", loopback.address)
     with gate(loopback.client, tmp_path / "gate") as signals, process("-m", "harmmc", *arguments) as first:
         wait_for(lambda: first.poll() or (has_checkpoint(output) and list(signals.iterdir())))
-        status, message = harmmc_command(*arguments, "--force")
+        status, _, message = command_line.harmmc(shlex.join([*arguments, "--force"]))
         assert status == 2 and "another run is writing" in message
         first.kill()
         first.wait()
     assert [path.name for path in output.iterdir()] == [".harmmc"]
-    status, message = harmmc_command("explain", output)
+    status, _, message = command_line.harmmc(f"explain '{output}'")
     assert status == 2 and "has not finished" in message
 
-    status, message = harmmc_command(*arguments)
+    status, _, message = command_line.harmmc(shlex.join(arguments))
     result = xr.open_zarr(output / "results.zarr")
     assert status == 0 and f"carrying on from {result.scenarios_reused:,}" in message
     assert 0 < result.scenarios_reused <= GATE

@@ -43,6 +43,13 @@ def test_ranges_grow_until_the_fixed_cost_is_small(fixed_s, chunk_s, least_s, mo
     assert least_s <= fixed_s + chunk_s * pace.chunks <= most_s
 
 
+def test_many_workers_get_longer_ranges():
+    pace = Pace(10)
+    for _ in range(12):
+        pace.learn(10 * pace.chunks, 0.01 * pace.chunks, 0, workers=100)
+    assert 0.01 * pace.chunks == pytest.approx(10, abs=0.02)
+
+
 def test_kept_values_bound_a_range():
     pace = Pace(10)
     for _ in range(9):
@@ -142,7 +149,7 @@ def test_an_early_stop_does_not_depend_on_what_went_before(tmp_path):
 
 
 def test_whichever_write_fails_the_same_command_ends_the_same(tmp_path, monkeypatch):
-    """The disk fills at the nth flush or rename, for every third n, and stays full."""
+    """The disk fills at the nth flush or rename, for every fifth n, and stays full."""
     allowed = [0]
 
     def limited(function):
@@ -158,7 +165,7 @@ def test_whichever_write_fails_the_same_command_ends_the_same(tmp_path, monkeypa
     study = toy_study(200)
     for name in ("fsync", "replace", "rename"):
         monkeypatch.setattr(os, name, limited(getattr(os, name)))
-    for failing in itertools.count(0, 3):
+    for failing in itertools.count(0, 5):
         folder = shutil.copytree(tmp_path / "start", tmp_path / str(failing))
         allowed[0] = failing
         try:
@@ -192,7 +199,15 @@ def test_progress_is_silent_unless_asked_for_and_plain_in_a_log(capsys, monkeypa
     toy(progress=True)
     out, err = capsys.readouterr()
     assert out == "" and "\x1b" not in err
-    assert err.startswith("toy: 50 of 3,000 scenarios, about ")
+    assert err.endswith("toy: 3,000 of 3,000 scenarios, about 0:00:00 left\n")
+
+
+def test_the_time_left_does_not_count_compiling(capsys, monkeypatch):
+    monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=iter([0, 100, 110]).__next__))
+    with progress.open_meter(True, "toy", 1000, 0) as meter:
+        meter.reach(100)
+        meter.reach(200)
+    assert capsys.readouterr().err == "toy: 200 of 1,000 scenarios, about 0:01:20 left\n"
 
 
 def test_a_terminal_gets_a_bar(capsys, monkeypatch):

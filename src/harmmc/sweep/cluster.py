@@ -58,9 +58,9 @@ class Cluster:
     def assumptions(self) -> list[str]:
         if not self.devices_of:
             return []
-        kinds = sorted(Counter(self.devices_of.values()).items())
+        kinds = [f"{count} with {devices}" for devices, count in Counter(self.devices_of.values()).items()]
         return [
-            f"The sweep ran on Dask workers: {', '.join(f'{count} with {devices}' for devices, count in kinds)}. "
+            f"The sweep ran on Dask workers: {', '.join(sorted(kinds))}. "
             "Any other devices named here are those of the main process."
         ]
 
@@ -98,7 +98,7 @@ class _Tasks:
         self._workers()
         if lacking := _lacks_harmmc(self._client):
             raise Interrupted(
-                f"harmmc is not installed at {lacking[0]}. Install it for the Dask scheduler and every worker."
+                f"harmmc is not installed at {lacking[0]}. Install it for the scheduler and every worker."
             )
         self._parcel = self._submit("job", (), worker.Parcel, *worker.Parcel.of(self._job))
         # The workers' devices decide the chunk size, not this machine's.
@@ -168,7 +168,7 @@ class _Tasks:
             with _failures_explained():
                 kept, seconds, (address, devices) = self._result(future)
             self._cluster.devices_of[address] = devices
-            self._pace.learn(stop - start, seconds, bytes_of(kept))
+            self._pace.learn(stop - start, seconds, bytes_of(kept), len(ranges))
             yield start, kept
 
     def _result(self, future: Future) -> Any:

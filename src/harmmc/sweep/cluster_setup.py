@@ -13,6 +13,7 @@ from dask.system import CPU_COUNT
 from distributed import Client, Nanny, Scheduler, SpecCluster
 from distributed.system import MEMORY_LIMIT
 
+from harmmc.engine.allocator import keep_freed_memory
 from harmmc.engine.devices import Devices
 from harmmc.errors import InputError
 
@@ -87,3 +88,4 @@ def worker_environments(count: int, gpus: int) -> list[dict[str, str]]:
 def dask_setup(worker: Any) -> None:
     """Dask calls this in each local worker. Ctrl-C is for the main process, which then stops them."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    keep_freed_memory()  # Before its threads start, as each would take an arena of its own.

@@ -6,7 +6,9 @@ from itertools import pairwise
 
 FIRST_STAGE = 1024
 """A run that may stop early looks at its precision here, and each time the count has doubled."""
-SHORTEST_RANGE_S = 2.0
+_SHORTEST_RANGE_S = 2.0
+_MOST_RANGES_PER_S = 10
+"""Of all workers together. Each range costs the scheduler and the main process 10 to 20 ms."""
 _LONGEST_RANGE_S = 30.0
 _TIMES_FIXED_COST = 10
 _MOST_GROWTH = 8
@@ -24,6 +26,10 @@ def is_stage(done: int) -> bool:
     return done > 0 and next_stage(done - 1) == done
 
 
+def shortest_range_s(workers: int) -> float:
+    return max(_SHORTEST_RANGE_S, workers / _MOST_RANGES_PER_S)
+
+
 class Pace:
     """Grows ranges from one chunk until they take seconds, so that the fixed cost of each call is small."""
 
@@ -31,10 +37,10 @@ class Pace:
         self.chunk_size, self.chunks = chunk_size, chunks
         self._quickest_s = math.inf
 
-    def learn(self, scenarios: int, seconds: float, kept_bytes: int) -> None:
+    def learn(self, scenarios: int, seconds: float, kept_bytes: int, workers: int = 1) -> None:
         """From one finished range. The quickest of all bounds the fixed cost from above."""
         self._quickest_s = min(self._quickest_s, seconds)
-        wanted_s = min(max(SHORTEST_RANGE_S, _TIMES_FIXED_COST * self._quickest_s), _LONGEST_RANGE_S)
+        wanted_s = max(shortest_range_s(workers), min(_TIMES_FIXED_COST * self._quickest_s, _LONGEST_RANGE_S))
         chunks = -(-scenarios // self.chunk_size)
         by_time = chunks * min(_MOST_GROWTH, wanted_s / max(seconds, 1e-9))
         by_memory = _MOST_KEPT_BYTES * scenarios / (max(kept_bytes, 1) * self.chunk_size)

@@ -40,11 +40,16 @@ class Meter:
 class _Lines(Meter):
     def __init__(self, label: str, count: int, done: int) -> None:
         self._label, self._count, self._done_before = label, count, done
-        self._began = self._last_line = time.monotonic()
+        self._began: float | None = None
+        self._last_line = time.monotonic()
 
     def reach(self, done: int) -> None:
         now = time.monotonic()
-        if now - self._last_line >= _SECONDS_BETWEEN_LINES and done > self._done_before:
+        if done <= self._done_before:
+            return
+        if self._began is None:  # The pace counts from the first result, which waited for the compiler.
+            self._began, self._done_before = now, done
+        elif now - self._last_line >= _SECONDS_BETWEEN_LINES:
             self._last_line = now
             left_s = (now - self._began) * (self._count - done) / (done - self._done_before)
             self.note(f"{done:,} of {self._count:,} scenarios, about {timedelta(seconds=round(left_s))} left")

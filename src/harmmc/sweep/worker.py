@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from harmmc import __version__
+from harmmc.engine.allocator import keep_freed_memory
 from harmmc.sweep.job import Interrupted, Job, Totals
 
 # A job uses every device of its process, so the threads of a worker take turns.
@@ -95,6 +96,7 @@ def _prepare_worker() -> None:
     import jax
     from distributed import get_worker
 
+    keep_freed_memory()
     if jax.config.values["jax_num_cpu_devices"] < 0 and "device_count" not in os.environ.get("XLA_FLAGS", ""):
         with suppress(RuntimeError):
             jax.config.update("jax_num_cpu_devices", get_worker().state.nthreads)
