@@ -232,6 +232,7 @@ def test_the_tables_hold_the_same_numbers_with_units_and_scenarios_in_words(fold
 def test_the_findings_give_the_verdict_first_and_each_worst_case_in_words(result):
     verdict, *others = result.findings
     assert f"IEEE 519 voltage limits is {100 * result.network_exceedance.item():.3g} %" in verdict
+    assert "Some scenarios break a current limit or overload a bank." in verdict
     thd = rms(VOLTAGE_PCT)
     number, bus = np.unravel_index(np.nanargmax(thd), thd.shape)
     told = rf"Highest THD: {np.nanmax(thd):.3g} % at bus {BUSES[bus]} .* scenario {number}: bank at"

@@ -21,7 +21,8 @@ def findings(result: xr.Dataset, study: Study) -> list[str]:
     """The verdict comes first."""
     if result.impedance_max.isnull().all():
         return ["There is no result: every observed bus is dead, or has no solution, in every scenario."]
-    verdict = " ".join([*_limit_verdict(result, study), _resonance_verdict(result), *_gaps(result, study)])
+    limits = [*_limit_verdict(result, study), *_other_breaches(result)]
+    verdict = " ".join([*limits, _resonance_verdict(result), *_gaps(result, study)])
     parts = (_resonances, _distortion, _current_limits, _currents, _duty, _warnings)
     return [verdict, *(line for part in parts for line in part(result, study))]
 
@@ -110,6 +111,13 @@ def _limit_verdict(result: xr.Dataset, study: Study) -> Iterator[str]:
         yield f"No sampled scenario breaks the {limits} (probability under {most} %){but}."
     else:
         yield f"No scenario breaks the {limits}{but}."
+
+
+def _other_breaches(result: xr.Dataset) -> Iterator[str]:
+    """Sound voltages must not hide these."""
+    words = {"any_current_exceedance": "break a current limit", "any_duty_exceedance": "overload a bank"}
+    if found := [text for name, text in words.items() if name in result and (result[name] > 0).any()]:
+        yield f"Some scenarios {' or '.join(found)}."
 
 
 def _orders_left_out(result: xr.Dataset, study: Study) -> list[str]:
