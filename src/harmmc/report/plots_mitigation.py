@@ -226,7 +226,8 @@ def plot_limits(result: xr.Dataset) -> Figure:
         label(
             axes,
             "Level (% of the limit)",
-            title=f"{_loads(one.load_model.item())}: " * (count > 1) + f"{float(one.total_mvar):.4g} Mvar",
+            title=(f"{_loads(one.load_model.item())}: " if count > 1 else "Limits and duty with ")
+            + f"{float(one.total_mvar):.4g} Mvar",
         )
     log_scale(panels[0, 0], "x")
     name_ticks(panels[0, 0].yaxis, shown.limit.values)
