@@ -14,6 +14,7 @@ settings.register_profile(
 )
 settings.load_profile("quick")
 os.environ.setdefault("MPLBACKEND", "Agg")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads spin, and slow the other test process
 os.environ.setdefault("JAX_NUM_CPU_DEVICES", "2")  # so that every test runs sharded
 
 ROOT = Path(__file__).resolve().parent.parent

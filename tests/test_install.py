@@ -17,7 +17,16 @@ ROOT = Path(__file__).resolve().parent.parent
 
 
 def run(*words, cwd, status=0):
-    own = ("PYTHONPATH", "VIRTUAL_ENV", "JAX_", "GIT_DIR", "GIT_INDEX_FILE", "GIT_WORK_TREE")
+    # Without stored bytecode every command would compile its dependencies again.
+    own = (
+        "PYTHONPATH",
+        "PYTHONDONTWRITE",
+        "VIRTUAL_ENV",
+        "JAX_",
+        "GIT_DIR",
+        "GIT_INDEX_FILE",
+        "GIT_WORK_TREE",
+    )
     environment = {key: value for key, value in os.environ.items() if not key.startswith(own)}
     ended = subprocess.run(words, cwd=cwd, env=environment, capture_output=True, encoding="utf-8")
     assert ended.returncode == status, ended.stdout + ended.stderr
