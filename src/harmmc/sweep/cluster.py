@@ -11,6 +11,7 @@ from functools import cached_property
 from importlib.util import find_spec
 from operator import getitem
 from typing import Any, NamedTuple
+from weakref import WeakSet
 
 import numpy as np
 from distributed import Client, Future, KilledWorker
@@ -53,7 +54,7 @@ class Cluster:
             with _failures_explained():
                 yield from tasks.batches(start, stops)
         finally:
-            tasks.pending.clear()
+            tasks.release()
 
     def assumptions(self) -> list[str]:
         if not self.devices_of:
@@ -92,7 +93,13 @@ class _Tasks:
         self._cluster, self._client, self._job, self._meter = cluster, cluster.client, job, meter
         self._tag = uuid.uuid4().hex[:8]
         self._submitted = 0
-        self.pending: deque[_Pending] = deque()
+        self._pending: deque[_Pending] = deque()
+        self._futures: WeakSet[Future] = WeakSet()
+
+    def release(self) -> None:
+        """Leave nothing on the cluster, even if a traceback still refers to it."""
+        for future in list(self._futures):
+            future.release()
 
     def batches(self, start: int, stops: Iterable[int]) -> Iterator[Batch]:
         self._workers()
@@ -106,12 +113,14 @@ class _Tasks:
         for limit in stops:
             while start < limit:
                 workers = self._workers()
-                self.pending.append(self._submit_batch(self._pace.batch(start, limit, len(workers)), workers))
-                start = self.pending[-1].ranges[-1][1]
+                self._pending.append(
+                    self._submit_batch(self._pace.batch(start, limit, len(workers)), workers)
+                )
+                start = self._pending[-1].ranges[-1][1]
                 # Each level of the tree may wait for a range to end; later batches fill that time.
-                while len(self.pending) >= 2 + math.ceil(math.log(len(workers), _FAN_IN)):
+                while len(self._pending) >= 2 + math.ceil(math.log(len(workers), _FAN_IN)):
                     yield self._oldest()
-        while self.pending:
+        while self._pending:
             yield self._oldest()
 
     def _workers(self) -> list[str]:
@@ -135,7 +144,9 @@ class _Tasks:
         self, kind: str, span: tuple[int, ...], function: Any, *arguments: Any, **where: Any
     ) -> Future:
         key = (f"harmmc_{self._job.name}_{kind}-{self._tag}", *span)
-        return self._client.submit(function, *arguments, key=key, priority=-self._submitted, **where)
+        future = self._client.submit(function, *arguments, key=key, priority=-self._submitted, **where)
+        self._futures.add(future)
+        return future
 
     def _submit_batch(self, ranges: list[Range], workers: list[str]) -> _Pending:
         extras, level, device = [], [], self._cluster.device
@@ -158,8 +169,8 @@ class _Tasks:
         return span, self._submit("merge", span, worker.merge_task, self._parcel, *totals)
 
     def _oldest(self) -> Batch:
-        totals = self._result(self.pending[0].totals)
-        ranges, extras, _ = self.pending.popleft()
+        totals = self._result(self._pending[0].totals)
+        ranges, extras, _ = self._pending.popleft()
         return Batch(ranges[-1][1], totals, self._kept(ranges, extras))
 
     def _kept(self, ranges: list[Range], extras: list[Future]) -> Iterator[tuple[int, dict[str, np.ndarray]]]:
@@ -172,14 +183,20 @@ class _Tasks:
             yield start, kept
 
     def _result(self, future: Future) -> Any:
-        while not future.done():
-            with suppress(TimeoutError):
-                future.exception(timeout=_POLL_S)  # `distributed.wait` works only with a default client.
-            self._show_progress()
-        return future.result()
+        try:
+            while not future.done():
+                with suppress(TimeoutError):
+                    future.exception(timeout=_POLL_S)  # `distributed.wait` needs a default client.
+                self._show_progress()
+            return future.result()
+        finally:
+            # A timeout leaves it in a reference cycle, which would hold its value on a worker.
+            future.release()
 
     def _show_progress(self) -> None:
-        if self.pending:
-            ranges = (each for batch in self.pending for each in zip(batch.ranges, batch.extras, strict=True))
+        if self._pending:
+            ranges = (
+                each for batch in self._pending for each in zip(batch.ranges, batch.extras, strict=True)
+            )
             ahead = sum(stop - start for (start, stop), future in ranges if future.done())
-            self._meter.reach(self.pending[0].ranges[0][0] + ahead)
+            self._meter.reach(self._pending[0].ranges[0][0] + ahead)
