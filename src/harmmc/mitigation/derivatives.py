@@ -81,7 +81,7 @@ def _by_scenario(
     states, parts = ElementStates(space, [position]), []
     differentiate = jax.jit(partial(_differentiate, reducer, measure, position))
     for draw in space.chunks(
-        0, space.count, reducer.chunk_size((1 + len(parameters)) * measure.readings.count)
+        0, space.count, reducer.chunk_size((1 + len(parameters)) * measure.readings.size)
     ):
         changes = _changes(states, draw, measure.orders, parameters)
         if isinstance(element, Grid):

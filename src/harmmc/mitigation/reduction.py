@@ -31,7 +31,7 @@ class Readings(NamedTuple):
     at_to_end: bool = False
 
     @property
-    def count(self) -> int:
+    def size(self) -> int:
         return len(self.buses) + len(self.elements)
 
 
@@ -163,7 +163,7 @@ class Reducer:
         """From values (order, bus that is read, …, scenario) to (order, reading, …, scenario)."""
         if not self.readings.elements:
             return at_buses
-        voltages, start, end = jnp.split(at_buses, [len(self.readings.buses), self.readings.count], axis=1)
+        voltages, start, end = jnp.split(at_buses, [len(self.readings.buses), self.readings.size], axis=1)
         currents = Pi(*(part[:, :, None] for part in pi)).currents(start, end)
         return jnp.concatenate([voltages, currents[int(self.readings.at_to_end)]], axis=1)
 

@@ -52,7 +52,7 @@ class SiteJob:
     @cached_property
     def chunk_size(self) -> int:
         reducer = self.remedy.reducer
-        return reducer.chunk_size((len(self.sites) + 1) * (reducer.readings.count + 1 + len(self.placed)))
+        return reducer.chunk_size((len(self.sites) + 1) * (reducer.readings.size + 1 + len(self.placed)))
 
     @cached_property
     def measure(self) -> Measure:
@@ -156,7 +156,8 @@ class SiteJob:
                     kept["values"].append(np.asarray(values["objective"]).T[inside])
                     kept["weight"].append(draw.weight[inside])
 
-        statistics = [*self._means.values(), *self._maxima.values(), *filter(None, [self._histogram])]
+        statistics: list[Mean | Maximum | LogHistogram] = [*self._means.values(), *self._maxima.values()]
+        statistics += [self._histogram] if self._histogram else []
         empty = {key: value for each in statistics for key, value in each.empty().items()}
         totals = fold.over(empty | {"left_out": np.array(0)}, chunks())
         totals |= {"redone": np.array(reducer.redone), "failed": np.array(reducer.failed)}

@@ -94,13 +94,14 @@ def _outlines(connection: xr.Dataset, label: str) -> np.ndarray:
 
 def _gap_to(outlines: Any, points: Any) -> tuple[Any, Any]:
     """From points (order, scenario) to the nearest of each order's outline, and whether they are inside."""
-    starts, edges = outlines[:, :-1, None], jnp.diff(outlines)[..., None]
+    starts = outlines[:, :-1, None]
+    edges: Any = jnp.diff(outlines)[..., None]
 
     def gaps(offsets: Any, edges: Any) -> Any:
         along = (offsets * edges.conj()).real / (edges.real**2 + edges.imag**2 + 1e-300)
         return jnp.clip(along, 0, 1) * edges - offsets
 
-    offsets = jax.lax.stop_gradient(points)[:, None] - starts
+    offsets: Any = jax.lax.stop_gradient(points)[:, None] - starts
     nearest = abs(gaps(offsets, edges)).argmin(axis=1)
     start, edge = (jnp.take_along_axis(each[..., 0], nearest, axis=1) for each in (starts, edges))
     level_with = (offsets.imag >= 0) != (offsets.imag >= edges.imag)

@@ -214,7 +214,7 @@ def _best_of(problem: Problem, sample: Sample, trouble: Trouble) -> Option:
     option = _option(" + ".join(problem.kinds), search, point)
     reached = (abs(bounds - point) < 1e-4) & (bounds[0] < bounds[1])
     option.bounds_reached = [
-        (*problem.keys[at], float(np.exp(bounds[end, at]))) for end, at in np.argwhere(reached)
+        (*problem.keys[int(at)], float(np.exp(bounds[end, at]))) for end, at in np.argwhere(reached)
     ]
     return option
 

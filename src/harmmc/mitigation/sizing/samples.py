@@ -41,7 +41,7 @@ class Reduction:
         ports = [study.network.bus_index(bus) for bus in buses]
         self.reducer = Reducer(study, requirements.orders, ports, requirements.readings, coupled=len(ports))
         self._reduce, self._size = jax.jit(self.reducer.reduce), self.reducer.chunk_size(len(ports))
-        places = len(ports) + requirements.readings.count
+        places = len(ports) + requirements.readings.size
         self.values_per_scenario = len(requirements.orders) * places * (len(ports) + self.reducer.terms)
 
     def of(self, draw: Draw) -> Reduced:

@@ -82,7 +82,7 @@ class VerificationJob:
     @cached_property
     def _statistics(self) -> tuple[Mean, Maximum, LogHistogram, Maximum]:
         shape = (len(self.limits.groups) + len(DUTIES) * len(self.filters) + 1,)
-        by_reading = Maximum("reading", (self.limits.readings.count,))
+        by_reading = Maximum("reading", (self.limits.readings.size,))
         return Mean("over", shape), Maximum("worst", shape), LogHistogram("spread", shape), by_reading
 
     def _update(self, totals: Totals, inputs: Inputs, duty_inputs: Any, weight: Any, number: Any) -> Totals:
