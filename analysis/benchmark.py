@@ -163,7 +163,8 @@ def float32_error(case: str, device: str) -> dict[str, Any]:
     scenarios = np.arange(min(1024, 40_000 // len(study.network.buses)))
     solver = ScenarioSolver(study.changed(compute={"precision": "float32"}), ORDERS, Request(tuple(buses)))
     single = solver.solve(study.space.draw(scenarios))
-    error = abs(np.asarray(single.diagonal) / impedances(study, ORDERS, buses, scenarios) - 1)
+    exact_pu = impedances(study, ORDERS, buses, scenarios)
+    error = abs(np.asarray(single.diagonal) - exact_pu) / abs(exact_pu)
     solves = len(scenarios) * len(ORDERS)
     quantiles = dict(zip(("median", "99 %", "worst"), np.nanquantile(error, [0.5, 0.99, 1]), strict=True))
     return quantiles | {"solves": solves, "redone %": 100 * single.redone / solves}
