@@ -100,7 +100,7 @@ def _plant_buses(graph: Graph, bus: int, connection: Connection) -> np.ndarray:
     crossing = inside[graph.from_bus] != inside[graph.to_bus]
     outer = np.where(inside[graph.from_bus], graph.to_bus, graph.from_bus)
     for position in np.flatnonzero(crossing & (outer != bus)).tolist():
-        far_name = network.buses[outer[position]].name
+        far_name = network.buses[int(outer[position])].name
         raise InputError(
             f'"{network.elements[position].name}" joins the plant to bus {far_name}, but the plant may touch '
             f"the grid at bus {network.buses[bus].name} only. Add {far_name} to plant if it is the plant's."

@@ -116,7 +116,7 @@ class SweepModel:
         """One layer for each case and load model that has any admittance."""
         layers, keys = [], []
         for case, graph in enumerate(self._graphs):
-            network, loads = graph.network, np.flatnonzero(follows_level & graph.on)
+            network, loads = graph.network, np.flatnonzero(follows_level & graph.on).tolist()
             for load_model, settings in enumerate(self._space.settings[case]):
                 same = settings == network.settings
                 ports = [

@@ -44,7 +44,7 @@ class _Sampled(NamedTuple):
 def _sampled(leaf: Any, orders: np.ndarray) -> _Sampled:
     z_pu = leaf.impedance(orders, NOMINAL)
     if type(leaf) in _SCALED_BY:
-        return _Sampled(*[None] * _SCALED_BY[type(leaf)], z_pu)
+        return _Sampled(**{_Sampled._fields[_SCALED_BY[type(leaf)]]: z_pu})
     return _Sampled(z_pu.real + 0j, 1j * z_pu.imag)
 
 
