@@ -1,7 +1,6 @@
 """What harmmc is timed against: OpenDSS and a SciPy loop, each spared all the work that can be spared."""
 
 import math
-import time
 from collections.abc import Iterator
 from itertools import cycle, product
 
@@ -18,16 +17,6 @@ from harmmc.network.topology import Graph
 _WHOLE_MATRIX = 2
 _UPDATE_CAPACITORS_IN_PLACE = 2
 _SUPERLU = {"diag_pivot_thresh": 1e-3, "relax": 1, "panel_size": 1, "options": {"SymmetricMode": True}}
-
-
-def solves_per_s(solves: Iterator[complex], seconds: float) -> float:
-    """The first solve is not timed."""
-    next(solves)
-    count, start = 0, time.perf_counter()
-    while (elapsed_s := time.perf_counter() - start) < seconds:
-        next(solves)
-        count += 1
-    return count / elapsed_s
 
 
 def _values(circuit: Circuit | None) -> tuple[float, float, float]:
