@@ -10,7 +10,6 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.ticker import AutoLocator, FuncFormatter, LogLocator, NullLocator
@@ -19,12 +18,11 @@ from harmmc.errors import InputError
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 BLUE, VERMILION, GREEN, ORANGE = "#0072b2", "#d55e00", "#009e73", "#e69f00"
-SKY, PURPLE, YELLOW = "#56b4e9", "#cc79a7", "#f0e442"
+SKY, PURPLE = "#56b4e9", "#cc79a7"
 INK, GREY, FAINT = "#1c2530", "#6b7682", "#e3e7eb"
 SERIES = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, INK)
 RISK_STOPS = ("#fff0a8", "#fdc45f", "#f08a3c", "#c93a4c", "#84206f", "#24104a")
 """Lightness falls all the way, so the scale reads in any colour vision and in grey print."""
-RISK_COLOURS = LinearSegmentedColormap.from_list("risk", RISK_STOPS)
 
 IMAGE_FORMATS = ("png", "svg")
 WIDTH_INCHES = 9.0
