@@ -8,7 +8,7 @@ from harmmc import load_study
 from harmmc.assessment import causes as module
 from harmmc.assessment.causes import Causes, cause_words, leading_states
 from harmmc.assessment.causes_sample import conditional_risks, first_scenarios
-from harmmc.assessment.causes_states import percent
+from harmmc.assessment.chance_words import rough_share
 from harmmc.engine.devices import Devices
 from harmmc.study.words import outage_names
 from harmmc.sweep.running import Fold
@@ -118,4 +118,10 @@ def test_a_sample_of_an_exhaustive_space_follows_its_weights():
 
 
 def test_percentages_never_round_to_certainty():
-    assert list(map(percent, (0, 1e-6, 0.1234, 0.9996, 1))) == ["0 %", "0.0001 %", "12 %", "99.96 %", "100 %"]
+    assert list(map(rough_share, (0, 1e-6, 0.1234, 0.9996, 1))) == [
+        "0 %",
+        "0.0001 %",
+        "12 %",
+        "99.96 %",
+        "100 %",
+    ]

@@ -8,7 +8,7 @@ from random_studies import random_sections
 
 import harmmc
 from harmmc.assessment import measures, risk
-from harmmc.assessment.findings import per_cent
+from harmmc.assessment.chance_words import per_cent
 from harmmc.assessment.run_job import RunJob
 from harmmc.assessment.run_result import run_result
 from harmmc.sweep.intervals import probability_interval
@@ -138,3 +138,12 @@ def test_sampling_stops_once_the_intervals_are_narrow_enough():
 def test_a_probability_never_rounds_to_a_certainty():
     shares = [0, 1e-6, 0.12345, 0.9994, 0.99996, 1 - 1e-15, 1]
     assert [*map(per_cent, shares)] == ["0", "0.0001", "12.3", "99.9", "99.996", "100", "100"]
+
+
+def test_a_near_certainty_has_the_seven_digits_that_the_report_can_hold():
+    assert [per_cent(1 - short) for short in (1e-6, 1e-7, 1e-8, 1e-10)] == [
+        "99.9999",
+        "99.99999",
+        "99.99999",
+        "100",
+    ]

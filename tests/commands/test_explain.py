@@ -166,7 +166,7 @@ def test_bad_places_are_one_clear_error(folder, tmp_path):
     with pytest.raises(InputError, match="sets no voltage limits"):
         harmmc.explain(STUDY.changed(observe={"limits": None}), risk="limit")
     (mine := tmp_path / "mine.toml").write_text("mine")
-    with pytest.raises(InputError, match="exists already"):
+    with pytest.raises(InputError, match="already exists"):
         harmmc.explain(folder, write_study=mine)
     assert mine.read_text() == "mine"
     harmmc.explain(folder, write_study=mine, force=True)

@@ -8,7 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 
-from harmmc.assessment.causes_states import OUTAGE, FactorStates, percent
+from harmmc.assessment.causes_states import OUTAGE, FactorStates
+from harmmc.assessment.chance_words import rough_share
 from harmmc.assessment.measures import Variables, variable
 from harmmc.assessment.risk import by_interest
 from harmmc.study import Draw, Study
@@ -149,7 +150,7 @@ def cause_words(result: xr.Dataset, bus: str, harmonic: int, name: str = "cause"
     otherwise, label = risk_otherwise(risk, share, overall), result[f"{name}_label"].values
     return ", ".join(
         [
-            f"{label[k]} (risk {percent(risk[k])}, else {percent(otherwise[k])})"
+            f"{label[k]} (risk {rough_share(risk[k])}, else {rough_share(otherwise[k])})"
             for k in leading_states(result[f"{name}_factor"].values, risk, share, overall, samples)
         ][:most]
     )

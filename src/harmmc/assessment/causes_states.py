@@ -22,12 +22,6 @@ def switch_sizes(space: ScenarioSpace) -> list[int]:
     return [factor.size for factor in space.factors[len(space.factors) - len(free_switches(space)) :]]
 
 
-def percent(share: float) -> str:
-    """Never 0 % or 100 % unless it is."""
-    digits = next((d for d in range(2, 9) if float(f"{100 * share:.{d}g}") != 100), 3)
-    return f"{np.format_float_positional(100 * share, digits, fractional=False, trim='-')} %"
-
-
 def level_words(level: float) -> str:
     return f"{100 * level:.4g} %"
 

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from harmmc.assessment.causes import leading_states
-from harmmc.assessment.causes_states import percent
+from harmmc.assessment.chance_words import ROUGH_DIGITS, chance_words, rough_share
 from harmmc.assessment.rules import LEAST_GAIN, MOST_TERMS
 from harmmc.assessment.rules_elsewhere import LEAST_RISE
 from harmmc.study.words import counted
@@ -35,13 +35,6 @@ def quantity_words(result: xr.Dataset) -> str:
     )
 
 
-def _chance(result: xr.Dataset, name: str) -> str:
-    text = percent(result[name].item())
-    if f"{name}_low" in result:
-        text += f" ({percent(result[f'{name}_low'].item())[:-2]} to {percent(result[f'{name}_high'].item())})"
-    return text
-
-
 def telling_outcome(result: xr.Dataset) -> str:
     """The risk, unless it is the same in so many scenarios that its indices are missing or mostly noise."""
     error = result.total_index_error.sel(outcome="risk").values
@@ -67,13 +60,13 @@ def risk_findings(result: xr.Dataset) -> Iterator[str]:
     event = f"resonance ({event})" if result.risk_kind == "resonance" else f"a broken limit ({event})"
     where = f"At {place_words(result.bus, result.harmonic)},"
     if risk > 0:
-        yield f"{where} the risk of {event} is {_chance(result, 'risk')}."
+        yield f"{where} the risk of {event} is {chance_words(result, 'risk', ROUGH_DIGITS)}."
     elif result.exact:
         yield f"{where} there is no risk of {event}, so no rule is needed."
     else:
         yield (
             f"{where} none of {counted(result.counted, 'sampled scenario')} has {event}: the risk is under "
-            f"{percent(result.risk_high.item())}, and there is nothing to find a rule from."
+            f"{rough_share(result.risk_high.item())}, and there is nothing to find a rule from."
         )
     yield from _causes(result)
     if risk > 0:
@@ -87,8 +80,8 @@ def _causes(result: xr.Dataset) -> Iterator[str]:
     if states.sizes["state"]:
         top = states.isel(state=0)
         yield (
-            f"The strongest cause is {top.state.item()}: the risk is {percent(top.state_risk.item())} "
-            f"with it and {percent(top.state_risk_otherwise.item())} without."
+            f"The strongest cause is {top.state.item()}: the risk is {rough_share(top.state_risk.item())} "
+            f"with it and {rough_share(top.state_risk_otherwise.item())} without."
         )
     elif 0 < result.risk < 1:
         yield "No single state stands out as its cause."
@@ -110,20 +103,21 @@ def _rule(result: xr.Dataset) -> str:
     if not result.sizes["rule"]:
         return (
             f"No short rule helps: none of up to {MOST_TERMS} terms was found that removes "
-            f"{percent(LEAST_GAIN)} of the risk."
+            f"{rough_share(LEAST_GAIN)} of the risk."
         )
     best = result.isel(rule=-1)
     words, removes = best.rule.item(), best.rule_removes.item()
     if np.isnan(removes):
         return f"No rule is confirmed: too few fresh scenarios bear on it. The best found is to {words}."
-    forbids = percent(best.rule_forbids.item())
-    outcome = f"leaves a risk of {_chance(best, 'rule_risk')} and forbids {forbids} of the states"
+    forbids = rough_share(best.rule_forbids.item())
+    left = chance_words(best, "rule_risk", ROUGH_DIGITS)
+    outcome = f"leaves a risk of {left} and forbids {forbids} of the states"
     if not result.exact and best.rule_risk_high >= result.risk_without_rule:
         return f"No rule is confirmed by fresh scenarios. The best found, to {words}, {outcome}."
     if removes <= _MOST:
         return f"No short rule removes most of the risk. The best found, to {words}, {outcome}."
-    short = f" (short of the {percent(result.target)} sought)" * (removes < result.target - 1e-9)
-    return f"Rule: {words}. It removes {percent(removes)} of the risk{short}, {outcome}."
+    short = f" (short of the {rough_share(result.target)} sought)" * (removes < result.target - 1e-9)
+    return f"Rule: {words}. It removes {rough_share(removes)} of the risk{short}, {outcome}."
 
 
 def _rule_elsewhere(result: xr.Dataset) -> str:
@@ -135,8 +129,8 @@ def _rule_elsewhere(result: xr.Dataset) -> str:
     where = place_words(top.elsewhere_bus.item(), top.elsewhere_harmonic.item())
     others = f", and at {counted(count - 1, 'other place')} by less" * (count > 1)
     return (
-        f"But that rule raises the risk at {where} from {percent(top.elsewhere_before.item())} to "
-        f"{percent(top.elsewhere_after.item())}{others}."
+        f"But that rule raises the risk at {where} from {rough_share(top.elsewhere_before.item())} to "
+        f"{rough_share(top.elsewhere_after.item())}{others}."
     )
 
 
@@ -151,7 +145,9 @@ def scenario_findings(result: xr.Dataset, role: str) -> Iterator[str]:
     )
     yield " ".join([_nearest_resonance(result), *_source(result)])
     buses = result.participation[: _ROWS - 1]
-    named = ", ".join(f"{bus} ({percent(s)})" for bus, s in buses.to_series().items() if s > buses[0] / 20)
+    named = ", ".join(
+        f"{bus} ({rough_share(s)})" for bus, s in buses.to_series().items() if s > buses[0] / 20
+    )
     part = abs(result.mode_part_pu.item() / result.mode_order_impedance_pu.item())
     others = "" if 0.8 <= part <= 1.25 else ", so other modes matter too"
     yield (
@@ -192,9 +188,12 @@ def tables(result: xr.Dataset) -> dict[str, pd.DataFrame]:
     found = {
         "States that raise the risk": {
             "state": states.state.values,
-            "how often": list(map(percent, states.state_probability.values)),
-            "risk in it": [_chance(states.isel(state=k), "state_risk") for k in range(states.sizes["state"])],
-            "otherwise": list(map(percent, states.state_risk_otherwise.values)),
+            "how often": list(map(rough_share, states.state_probability.values)),
+            "risk in it": [
+                chance_words(states.isel(state=k), "state_risk", ROUGH_DIGITS)
+                for k in range(states.sizes["state"])
+            ],
+            "otherwise": list(map(rough_share, states.state_risk_otherwise.values)),
         },
         f"Shares of the variance of {outcome}": {
             "factor": factors.factor.values,
@@ -203,9 +202,9 @@ def tables(result: xr.Dataset) -> dict[str, pd.DataFrame]:
         },
         "Operating rules, from the shortest": {
             "rule": result.rule.values,
-            "risk left": ["-" if np.isnan(each) else percent(each) for each in result.rule_risk.values],
+            "risk left": ["-" if np.isnan(each) else rough_share(each) for each in result.rule_risk.values],
             "worst left": [value_words(result, each) for each in result.rule_worst.values],
-            "forbids": list(map(percent, result.rule_forbids.values)),
+            "forbids": list(map(rough_share, result.rule_forbids.values)),
         },
         f"Sensitivity of Z at order {result.mode_order.item():g} in the scenario: slopes per 1 % more": {
             "parameter": slopes.parameter.values,

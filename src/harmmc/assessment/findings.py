@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from harmmc.assessment.causes import cause_words
+from harmmc.assessment.chance_words import chance_words, per_cent
 from harmmc.assessment.limits import limits_title
 from harmmc.assessment.risk import FINE_STEP, coarse_harmonics
 from harmmc.study import Study
@@ -27,12 +28,6 @@ def findings(result: xr.Dataset, study: Study) -> list[str]:
     return [verdict, *(line for part in parts for line in part(result, study))]
 
 
-def per_cent(share: float) -> str:
-    """Three digits, without the sign; more where those would round to a certainty that is none."""
-    digits = next((count for count in range(3, 10) if round(share, count) < 1), 3)
-    return np.format_float_positional(100 * share, digits, unique=False, fractional=False, trim="-")
-
-
 def _at_peak(result: xr.Dataset, *keys: xr.DataArray) -> xr.Dataset | None:
     """The cell where the first key is greatest, if any has a value. Later keys settle ties."""
     if keys[0].isnull().all():
@@ -40,13 +35,6 @@ def _at_peak(result: xr.Dataset, *keys: xr.DataArray) -> xr.Dataset | None:
     columns = [-np.nan_to_num(key.values.ravel().round(9), nan=-1) for key in reversed(keys)]
     place = np.unravel_index(np.lexsort(columns)[0], keys[0].shape)
     return result.isel(dict(zip(keys[0].dims, place, strict=True)))
-
-
-def _chance(cell: xr.Dataset, name: str) -> str:
-    text = f"{per_cent(cell[name].item())} %"
-    if f"{name}_low" in cell:
-        text += f" ({per_cent(cell[f'{name}_low'].item())} to {per_cent(cell[f'{name}_high'].item())} %)"
-    return text
 
 
 def _scenario(study: Study, number: xr.DataArray) -> str:
@@ -88,7 +76,7 @@ def _resonance_verdict(result: xr.Dataset) -> str:
     buses = counted(result.sizes["bus"], "observed bus", "observed buses")
     return (
         f"Resonance {meaning} occurs at {int((risk > 0).any('harmonic').sum()):,} of {buses} in {scenarios}. "
-        f"It is likeliest at {_place(cell)}, with a probability of {_chance(cell, 'resonance_risk')}."
+        f"It is likeliest at {_place(cell)}, with a probability of {chance_words(cell, 'resonance_risk')}."
     )
 
 
@@ -104,7 +92,7 @@ def _limit_verdict(result: xr.Dataset, study: Study) -> Iterator[str]:
     if (cell := _at_peak(result, result.any_exceedance, result.thd_max)) is None:
         yield f"No observed bus could be judged against the {limits}: see the assumptions."
     elif cell.any_exceedance:
-        chance, bus = _chance(result, "network_exceedance"), cell.bus.item()
+        chance, bus = chance_words(result, "network_exceedance"), cell.bus.item()
         yield f"The probability of breaking the {limits} is {chance}, most often at bus {bus}{but}."
     elif study.space.is_sampled:
         most = per_cent(result.network_exceedance_high.item())
@@ -152,8 +140,9 @@ def _resonances(result: xr.Dataset, study: Study) -> Iterator[str]:
         if cell is not None and _place(cell) not in told:
             told.add(_place(cell))
             yield (
-                f"{heading}: {_place(cell)}, risk {_chance(cell, 'resonance_risk')}. Amplification reaches "
-                f"{cell.amplification_max.item():.4g} at order {cell.amplification_max_order.item():g} in "
+                f"{heading}: {_place(cell)}, risk {chance_words(cell, 'resonance_risk')}. "
+                f"Amplification reaches {cell.amplification_max.item():.4g} "
+                f"at order {cell.amplification_max_order.item():g} in "
                 f"{_scenario(study, cell.amplification_max_scenario)}.{_causes(cell, 'cause')}"
             )
 
@@ -171,7 +160,7 @@ def _distortion(result: xr.Dataset, study: Study) -> Iterator[str]:
     cell = _at_peak(result, result.exceedance, result.voltage_max / result.voltage_limit)
     if cell is not None and cell.voltage_max_scenario >= 0:
         lead = (
-            f"Likeliest over its limit: {_place(cell)}, probability {_chance(cell, 'exceedance')}"
+            f"Likeliest over its limit: {_place(cell)}, probability {chance_words(cell, 'exceedance')}"
             if cell.exceedance
             else f"Nearest to its limit: {_place(cell)}"
         )
@@ -189,7 +178,7 @@ def _current_limits(result: xr.Dataset, study: Study) -> Iterator[str]:
     usage = result.current_total_max / result.current_total_limit
     if (cell := _at_peak(result, result.any_current_exceedance, usage)) is None:
         return
-    name, chance = cell.terminal.item(), _chance(cell, "any_current_exceedance")
+    name, chance = cell.terminal.item(), chance_words(cell, "any_current_exceedance")
     tdd, limit = (
         100 * (cell[f"current_total_{key}"] / cell.demand_current).item() for key in ("max", "limit")
     )
@@ -220,7 +209,7 @@ def _duty(result: xr.Dataset, study: Study) -> Iterator[str]:
     overloaded, banks = int((result.any_duty_exceedance > 0).sum()), counted(result.sizes["bank"], "bank")
     lead = (
         f"Overloaded in some scenario: {overloaded:,} of {banks}, most often {cell.bank.item()}, with a "
-        f"probability of {_chance(cell, 'any_duty_exceedance')} while in service."
+        f"probability of {chance_words(cell, 'any_duty_exceedance')} while in service."
         if overloaded
         else f"No overload in {banks} checked; {cell.bank.item()} comes nearest."
     )

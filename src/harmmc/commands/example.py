@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from harmmc.errors import InputError, suggest
+from harmmc.formats.overwriting import refuse_overwrite
 
 _PACKAGE = Path(__file__).resolve().parent.parent
 _COMMAND_OF = {
@@ -66,14 +67,7 @@ def example(name: str, output: str | Path | None = None, *, force: bool = False)
     source, target = _shipped() / key, Path(key if output is None else output)
     files = [file.name for file in sorted(source.iterdir()) if file.is_file()]
     for file in files:
-        if (
-            not force
-            and (target / file).exists()
-            and (target / file).read_bytes() != (source / file).read_bytes()
-        ):
-            raise InputError(
-                "it is there already, and differs. Choose another --output, or use --force.", target / file
-            )
+        refuse_overwrite(target / file, force, content=(source / file).read_bytes())
     target.mkdir(parents=True, exist_ok=True)
     for file in files:
         if (target / file).resolve() != (source / file).resolve():

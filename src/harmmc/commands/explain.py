@@ -12,11 +12,12 @@ import xarray as xr
 from harmmc.assessment.causes_choice import choose, parse_harmonic, parse_kind
 from harmmc.assessment.causes_gauge import THD
 from harmmc.assessment.causes_sample import MOST_SCENARIOS
-from harmmc.assessment.causes_states import percent
+from harmmc.assessment.chance_words import rough_share
 from harmmc.assessment.explanation import Explanation
 from harmmc.assessment.explanation_words import place_words, risk_findings, scenario_findings, value_words
 from harmmc.assessment.search import Found
 from harmmc.errors import InputError, located
+from harmmc.formats.overwriting import refuse_overwrite
 from harmmc.study import Study, load_study
 from harmmc.study.words import counted
 from harmmc.study.writing import scenario_text
@@ -100,8 +101,7 @@ def _free(file: str | Path | None, endings: tuple[str, ...], force: bool) -> Pat
     path = Path(file)
     if path.is_dir() or path.suffix.lower() not in endings:
         raise InputError(f"give the name of a file that ends in {' or '.join(endings)}.", path)
-    if (path.exists() or path.is_symlink()) and not force:
-        raise InputError("it exists already. Choose another name, or replace it with --force.", path)
+    refuse_overwrite(path, force, named_by="name")
     if not (nearest := next(each for each in path.absolute().parents if each.exists())).is_dir():
         raise InputError(f"{nearest} is not a folder. Choose another place.", path)
     return path
@@ -161,4 +161,4 @@ def _elsewhere(explanation: Explanation) -> Iterator[str]:
         bus = explanation.study.network.buses[cell.bus].name
         harmonic = "thd" if cell.harmonic == THD else str(cell.harmonic)
         options = shlex.join(["--bus", bus, "--harmonic", harmonic, "--risk", cell.kind])
-        yield f"The risk is greater at {place_words(bus, harmonic)} ({percent(risk)}). See {options}."
+        yield f"The risk is greater at {place_words(bus, harmonic)} ({rough_share(risk)}). See {options}."

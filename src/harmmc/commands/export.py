@@ -11,6 +11,7 @@ import xarray as xr
 
 from harmmc.errors import InputError
 from harmmc.formats.csv_writing import unwritable
+from harmmc.formats.overwriting import refuse_overwrite
 from harmmc.sweep.durable import flush
 from harmmc.sweep.store import open_result, saved_results
 
@@ -29,8 +30,7 @@ def export(folder: str | Path, output: str | Path | None = None, force: bool = F
     else:
         raise InputError(f"there are {len(results)} results, and each needs a file. Give a folder.", output)
     for file in files:
-        if file.exists() and not force:
-            raise InputError("it exists. Choose another --output, or add --force to replace it.", file)
+        refuse_overwrite(file, force)
     for file, result in zip(files, results.values(), strict=True):
         _write(_for_netcdf(result), file)
     return files

@@ -12,6 +12,7 @@ import numpy as np
 import tomli_w
 
 from harmmc.errors import InputError, located
+from harmmc.formats.overwriting import refuse_overwrite
 from harmmc.formats.reading import FREQUENCY_ASSUMED, MATPOWER_PREFIX
 from harmmc.network import Capacitor, Filter, Load, Machine, Network, Reactor, Source
 from harmmc.network.topology import Graph
@@ -65,8 +66,7 @@ def _check_paths(network: Any, path: Path, force: bool) -> None:
         raise InputError("a study is a TOML file. End its name with .toml.", path)
     if path.resolve() == Path(network).resolve():
         raise InputError("this is the network itself. Choose another --output.", path)
-    if path.exists() and not force:
-        raise InputError("it is there already. Choose another --output, or use --force.", path)
+    refuse_overwrite(path, force)
 
 
 def _values(network: Network, bus: str | int | None) -> dict[str, Any]:

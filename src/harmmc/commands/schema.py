@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from harmmc.errors import InputError
+from harmmc.formats.overwriting import refuse_overwrite
 from harmmc.study.json_schema import study_schema
 
 
@@ -13,10 +13,7 @@ def schema(output: str | Path | None = None, *, force: bool = False) -> dict[str
     made = study_schema()
     if output is not None:
         path, text = Path(output), as_text(made)
-        if path.exists() and not force and path.read_bytes() != text.encode():
-            raise InputError(
-                "it is there already, and differs. Choose another --output, or use --force.", path
-            )
+        refuse_overwrite(path, force, content=text.encode())
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(text.encode())
     return made

@@ -12,6 +12,7 @@ from harmmc.errors import InputError
 from harmmc.formats.csv_table import TEXT_MARK
 from harmmc.formats.csv_writing import formula_safe, write_csv_text
 from harmmc.formats.element_tables import POSITION, TABLES, columns_of
+from harmmc.formats.overwriting import refuse_overwrite
 from harmmc.formats.reading import READERS
 from harmmc.network import Network
 
@@ -30,8 +31,7 @@ def check_output(output: Path, force: bool = False) -> None:
     if is_file and not is_workbook and not os.path.isdir(output):
         raise InputError("cannot be written. Name an .xlsx workbook, or a folder for CSV tables.", output)
     for file in [output] if is_workbook else [output / f"{table}.csv" for table in TABLES]:
-        if os.path.lexists(file) and not force:
-            raise InputError("already exists. Choose another name, or replace it with --force.", file)
+        refuse_overwrite(file, force)
 
 
 def write_tables(network: Network, output: Path, force: bool = False) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from harmmc.assessment.causes import leading_states, risk_otherwise
+from harmmc.assessment.chance_words import BELOW_ONE, CERTAIN
 from harmmc.report import risk_scale as scale
 from harmmc.report.style import shortened
 from harmmc.study import ScenarioSpace
@@ -29,7 +30,6 @@ _NUMBERS = (
     *("amplification_max", "amplification_max_order", "voltage_max", "voltage_limit", "thd_max", "thd_limit"),
     *("bus_kv", "base_ohm", "failed_count"),
 )
-_BELOW_ONE = np.nextafter(np.float32(1), np.float32(0))
 
 
 def cell_data(result: xr.Dataset, space: ScenarioSpace, rows: np.ndarray) -> dict[str, Any]:
@@ -66,7 +66,7 @@ def _packed(values: np.ndarray) -> str:
     """Single precision in base 64. What is short of 1 stays so, since 1 reads as a certainty."""
     with np.errstate(over="ignore"):
         single = values.astype("<f4")
-    single[(single == 1) & (values < 1 - 1e-9)] = _BELOW_ONE
+    single[(single == 1) & (values < CERTAIN)] = BELOW_ONE
     return base64.b64encode(single.tobytes()).decode()
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from harmmc.assessment.findings import per_cent
+from harmmc.assessment.chance_words import per_cent
 from harmmc.network import Network
 from harmmc.report import risk_scale as scale
 from harmmc.report.layout import Drawing, lay_out, place_names

@@ -22,7 +22,7 @@ function paragraph(parent, lead, text) {
   for (const [k, part] of text.split(/(\S+ %)/).entries()) add(line, "span", part, k % 2 ? "unbroken" : "");
 }
 
-// Never 100 unless it is.
+// Never 100 unless it is. Keep it in step with per_cent in chance_words.py.
 function perCent(share) {
   const texts = [3, 4, 5, 6, 7].map((digits) => figures(100 * share, digits));
   return texts.find((text) => text !== "100") ?? "100";
