@@ -40,12 +40,6 @@ class Effect(NamedTuple):
     """(site, scenario) values of the new filter itself; NaN where its bus is dead."""
 
 
-def _amps_per_unit(study: Study, buses: Sequence[int]) -> np.ndarray:
-    network = study.network
-    sites = [Site(network.settings, (network.buses[k],)) for k in buses]
-    return np.array([site.base_amps() if site.buses[0].kv else np.nan for site in sites])
-
-
 def _ports(study: Study, candidates: Sequence[Candidate]) -> list[int]:
     return [study.network.bus_index(each.bus) for each in candidates]
 
@@ -66,7 +60,7 @@ class PassiveFilter:
         of_impedance = section.minimize.quantity == "impedance"
         self.reducer = Reducer(study, orders, ports, readings, of_impedance=of_impedance)
         self.own_names = () if of_impedance else ("amps",)
-        self._amps_per_unit = _amps_per_unit(study, ports)
+        self._base_amps = np.array([study.network.base_amps(k) for k in ports])
         new = section.filter.at(sites[0].bus, free_name(study.network, "new filter"))
         network, by_kv = study.network.adding(new), {}
         for bus in {network.buses[k].kv: network.buses[k] for k in ports}.values():
@@ -82,7 +76,7 @@ class PassiveFilter:
             return Effect(abs(reduced.bus_impedance[:, :, None] - reduced.transfer**2 * drawn[:, None]), {})
         current = drawn[:, :, None] * reduced.voltage
         after = reduced.reading[:, :, None] - reduced.transfer[:, :, :, None] * current[:, None]
-        amps = root_sum_square(self.reducer.add_up(current)) * self._amps_per_unit[:, None]
+        amps = root_sum_square(self.reducer.add_up(current)) * self._base_amps[:, None]
         return Effect(self.reducer.add_up(after), {"amps": jnp.where(reduced.port_alive, amps, np.nan)})
 
 
@@ -109,7 +103,7 @@ class ActiveFilter:
         self._earlier, ports = len(placed), _ports(study, [*placed, sites[0], *sites])
         self.reducer = Reducer(study, orders, ports, readings, coupled=len(placed))
         self._acts = np.isin(orders, device.harmonics or orders)[:, None, None, None]
-        self._amps_per_unit = _amps_per_unit(study, ports)
+        self._base_amps = np.array([study.network.base_amps(k) for k in ports])
         if device.rating_amps is not None:
             network = study.network
             bases = [Site(network.settings, (network.buses[k],)).base_amps() for k in ports]
@@ -154,7 +148,7 @@ class ActiveFilter:
             after = after - reduced.transfer[:, :, one, None] * current[:, None]
         size = self._size(currents[-1])
         own = {
-            "amps": size * self._amps_per_unit[last, None],
+            "amps": size * self._base_amps[last, None],
             "saturated": size > ratings[-1] * (1 - _NEARLY_SETTLED),
             "unsettled": unsettled,
         }

@@ -100,6 +100,16 @@ class Network:
     def bus(self, name: str | int) -> Bus:
         return self.buses[self.bus_index(name)]
 
+    def base_ohm(self, position: int) -> float:
+        """The impedance of 1 pu at a bus; NaN where it has no nominal voltage."""
+        bus = self.buses[position]
+        return Site(self.settings, (bus,)).base_ohm() if bus.kv else np.nan
+
+    def base_amps(self, position: int) -> float:
+        """The current of 1 pu at a bus; NaN where it has no nominal voltage."""
+        bus = self.buses[position]
+        return Site(self.settings, (bus,)).base_amps() if bus.kv else np.nan
+
     def select_buses(self, patterns: Iterable[str | int]) -> list[int]:
         """Positions of buses by name, glob pattern or `all`, in the order asked for, each once."""
         found: list[int] = []

@@ -45,7 +45,7 @@ class Design:
         keys, network = placed.keys, plan.study.network
         self.frequency_hz = frequency_hz = network.settings.frequency_hz
         self.rating_mva = tuning.voltage_pu * tuning.current_pu * network.settings.base_mva
-        self.base_ohm = (network.buses[placed.bus].kv or math.nan) ** 2 / network.settings.base_mva
+        self.base_ohm = network.base_ohm(placed.bus)
         self.dc_volts = keys.dc_volts or _DC_VOLTS_PER_KV * (keys.inverter_kv or 0.44)
         self.inverter_kv = keys.inverter_kv or self.dc_volts / _DC_VOLTS_PER_KV
         stored_cycles = _SERIES_STORED_CYCLES if keys.in_series else 1 / min(placed.harmonics)

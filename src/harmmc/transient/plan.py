@@ -76,8 +76,7 @@ class Plan:
         return (draw.event == 0) | (self.keys.event_interval_s is None)
 
     def base_amps(self, bus: int) -> float:
-        network = self.study.network
-        return 1e3 * network.settings.base_mva / (3**0.5 * (network.buses[bus].kv or math.nan))
+        return self.study.network.base_amps(bus)
 
     @property
     def watch_unit(self) -> tuple[float, str]:

@@ -126,11 +126,6 @@ def _rated(placed: Placed, plan: Plan, needed_pu: float, other_pu: float) -> flo
     return MARGIN * needed_pu
 
 
-def _base_ohm(plan: Plan, placed: Placed) -> float:
-    network = plan.study.network
-    return (network.buses[placed.bus].kv or math.nan) ** 2 / network.settings.base_mva
-
-
 def _detection_gains(plan: Plan, placed: Placed, response: np.ndarray) -> tuple[tuple[complex, ...], float]:
     """G for each harmonic, and the outer loop's rate, from responses of the shape (state, harmonic)."""
     keys = placed.keys
@@ -139,7 +134,7 @@ def _detection_gains(plan: Plan, placed: Placed, response: np.ndarray) -> tuple[
         raise InputError("it has no effect on its bus's voltage. Choose another bus or element.")
     sizes = np.minimum(_LOOP_GAIN / np.sqrt(least * most), _MOST_LOOP_GAIN / most)
     if keys.gain_pu or keys.gain_siemens:
-        sizes[:] = keys.gain_pu or (keys.gain_siemens or 0) * _base_ohm(plan, placed)
+        sizes[:] = keys.gain_pu or (keys.gain_siemens or 0) * plan.study.network.base_ohm(placed.bus)
     angles = np.full(len(sizes), math.radians(keys.angle_deg or 0))
     if keys.in_series and keys.angle_deg is None:
         mean = (response / abs(response)).sum(axis=0)
@@ -203,7 +198,7 @@ def _in_series(plan: Plan, placed: Placed, seen: Seen) -> Tuning:
 def _resistance_pu(plan: Plan, placed: Placed, seen: Seen, orders: list[int]) -> float:
     keys = placed.keys
     if keys.resistance_ohm is not None:
-        return keys.resistance_ohm / _base_ohm(plan, placed)
+        return keys.resistance_ohm / plan.study.network.base_ohm(placed.bus)
     own_pu = 1 / seen.own[:, orders]
     if keys.arrangement == "series-with-filter":
         return -_SHARPENING * float(own_pu.real.min())
