@@ -47,10 +47,10 @@ from .report.plots_sweep import plot_risk_map as plot_risk_map
 from .report.plots_transient import plot_outcomes as plot_outcomes
 from .report.plots_transient import plot_transients as plot_transients
 from .report.plots_transient import plot_waveforms as plot_waveforms
+from .report.style import save_figure as save_figure
 from .study import Study as Study
 from .study import load_network as load_network
 from .study import load_study as load_study
 from .sweep.store import open_result as open_result
 
 __version__: str
-from .report.style import save_figure as save_figure

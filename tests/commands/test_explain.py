@@ -86,7 +86,7 @@ def test_scenarios_in_which_the_bus_is_dead_are_left_out(folder):
 def test_the_command_line_explains_a_scenario_where_it_is_worst(folder, tmp_path, capsys):
     number = int(VOLTAGE_PCT[7].argmax())
     with pytest.raises(SystemExit) as stop:
-        main(["explain", str(folder), "--scenario", str(number), "--figure", str(tmp_path / "why.svg")])
+        main(["explain", str(folder), "--scenario", str(number), "--plot", str(tmp_path / "why.svg")])
     text = capsys.readouterr().out
     assert stop.value.code == 0
     assert "At bus plant, harmonic 7" in text
@@ -129,7 +129,7 @@ def test_indices_of_a_nearly_certain_risk_give_way_to_those_of_the_size(error, o
 def test_a_study_in_which_nothing_varies_or_resonates(tmp_path):
     sections = {key: part for key, part in feeder().items() if key not in ("vary", "capacitor", "source")}
     (tmp_path / "calm.toml").write_text(tomli_w.dumps(sections))
-    result = harmmc.explain(tmp_path / "calm.toml", figure=tmp_path / "calm.png")
+    result = harmmc.explain(tmp_path / "calm.toml", plot=tmp_path / "calm.png")
     assert "there is no risk of resonance" in result.findings[0]
     assert any("no parallel resonance" in line for line in result.findings)
     assert result.sizes["rule"] == 0
@@ -149,7 +149,7 @@ def test_a_study_in_which_nothing_varies_or_resonates(tmp_path):
         ({"risk": "limits"}, "Did you mean limit"),
         ({"samples": 0}, "whole number"),
         ({"target": 80}, "such as 0.8"),
-        ({"figure": "why.pdf"}, ".png or .svg"),
+        ({"plot": "why.pdf"}, ".png or .svg"),
         ({"bus": "island", "harmonic": 5, "risk": "limit"}, "bus island is dead .* every scenario"),
         ({"bus": "spur", "scenario": 31, "risk": "limit"}, "bus spur is dead .* scenario 31"),
     ],

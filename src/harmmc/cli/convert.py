@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from harmmc.cli.options import Force
 from harmmc.cli.output import print_list
 from harmmc.errors import InputError
 
@@ -19,7 +20,7 @@ def convert(
     frequency: Annotated[
         float | None, typer.Option(help="Fundamental in Hz, in place of the case's.")
     ] = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace files that exist.")] = False,
+    force: Force = False,
 ) -> None:
     """Write a network as tables to edit: an Excel workbook or CSV files."""
     from harmmc.commands.convert import convert as write
@@ -27,6 +28,6 @@ def convert(
     if output and output_option:
         raise InputError("the output is given twice. Keep either OUTPUT or --output.")
     output = output or output_option or Path(f"{Path(network.rpartition(':')[2]).stem or 'network'}.xlsx")
-    written = write(network, output, force, frequency_hz=frequency)
+    written = write(network, output, frequency_hz=frequency, force=force)
     print_list("Assumptions", written.notes)
     print(f"Wrote {len(written.buses):,} buses and {len(written.elements):,} elements to {output}")

@@ -27,7 +27,7 @@ def explain(
     write_study: Annotated[
         Path | None, Option(help="Write the scenario as a study, to this .toml file.")
     ] = None,
-    figure: Annotated[Path | None, Option(help="Draw the explanation, to this .png or .svg file.")] = None,
+    plot: Annotated[Path | None, Option(help="Draw the explanation, to this .png or .svg file.")] = None,
     force: Annotated[bool, Option("--force", help="Replace those files if they exist.")] = False,
 ) -> None:
     """Say what causes a risk, which operating rule removes it, and why a scenario is bad."""
@@ -45,9 +45,9 @@ def explain(
         samples=samples,
         target=target,
         write_study=write_study,
-        figure=figure,
+        plot=plot,
         force=force,
     )
     print_result(result.attrs, None, tables(result))
-    for file in filter(None, (write_study, figure)):
+    for file in filter(None, (write_study, plot)):
         print(f"Wrote {file}")

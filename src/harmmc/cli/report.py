@@ -16,7 +16,7 @@ def report(
     """Rebuild report.html from the results in a folder."""
     from harmmc.commands.report import rebuild_report
 
-    page, *pictures = rebuild_report(folder, figures, force)
+    page, *pictures = rebuild_report(folder, figures, force=force)
     for picture in pictures:
         print(f"Wrote {picture}")
     print(f"Report: {page}")

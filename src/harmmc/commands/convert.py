@@ -9,7 +9,7 @@ from harmmc.study import load_network
 
 
 def convert(
-    source: Any, output: str | Path, force: bool = False, *, frequency_hz: float | None = None
+    network: Any, output: str | Path, *, frequency_hz: float | None = None, force: bool = False
 ) -> Network:
     """Write a case, a study's network or a pandapower network as an .xlsx workbook or a folder of CSV tables.
 
@@ -17,6 +17,6 @@ def convert(
     """
     output = Path(output)
     check_output(output, force)
-    network = load_network(source, frequency_hz=frequency_hz)
-    write_tables(network, output, force)
-    return network
+    loaded = load_network(network, frequency_hz=frequency_hz)
+    write_tables(loaded, output, force)
+    return loaded

@@ -38,7 +38,7 @@ def explain(
     samples: int | None = None,
     target: float = 0.8,
     write_study: str | Path | None = None,
-    figure: str | Path | None = None,
+    plot: str | Path | None = None,
     force: bool = False,
 ) -> xr.Dataset:
     """Explain one bus and harmonic of `source`: the output folder of `run`, or a study in any form.
@@ -46,10 +46,10 @@ def explain(
     What is not given of `scenario`, `bus`, `harmonic` (a number or "thd") and `risk` ("resonance" or "limit")
     is the worst. `target` is the share of the risk that a rule should remove, and `samples` the most
     scenarios to solve in a pass. `search` looks for a worse scenario than the sample holds. Nothing is
-    written but the files `write_study` and `figure`, and they replace others only with `force`.
+    written but the files `write_study` and `plot`, and they replace others only with `force`.
     """
     _check_options(scenario, search, samples, target)
-    study_file, figure_file = _free(write_study, (".toml",), force), _free(figure, (".png", ".svg"), force)
+    study_file, plot_file = _free(write_study, (".toml",), force), _free(plot, (".png", ".svg"), force)
     study, run, where = _opened(source)
     count = study.space.count if run is None else int(run.attrs["scenarios"])
     with located(where):
@@ -72,11 +72,11 @@ def explain(
     ]
     if study_file:
         _write(study_file, scenario_text(study, found.draw).encode())
-    if figure_file:
+    if plot_file:
         from harmmc.report.plots_explain import plot_explanation
         from harmmc.report.style import image_bytes
 
-        _write(figure_file, image_bytes(plot_explanation(result), figure_file.suffix.lower()[1:]))
+        _write(plot_file, image_bytes(plot_explanation(result), plot_file.suffix.lower()[1:]))
     return result
 
 

@@ -16,7 +16,7 @@ from harmmc.sweep.durable import flush
 from harmmc.sweep.store import open_result, saved_results
 
 
-def export(folder: str | Path, output: str | Path | None = None, force: bool = False) -> list[Path]:
+def export(folder: str | Path, output: str | Path | None = None, *, force: bool = False) -> list[Path]:
     """Write each result in `folder` as NAME.nc, in `output` or beside it. Returns the files.
 
     An `output` that ends in .nc names the file, for a folder with one result.

@@ -9,7 +9,7 @@ from harmmc.sweep.folder_files import open_files
 from harmmc.sweep.store import saved_study
 
 
-def rebuild_report(folder: str | Path, figures: str | None = None, force: bool = False) -> list[Path]:
+def rebuild_report(folder: str | Path, figures: str | None = None, *, force: bool = False) -> list[Path]:
     """Rebuild report.html in `folder`. Returns it, then the pictures that `figures` (png or svg) asks for."""
     if figures is None:
         return [write_report(folder, force=force)]
