@@ -10,6 +10,7 @@ from harmmc.assessment.chance_words import chance_words, per_cent
 from harmmc.assessment.limits import limits_title
 from harmmc.assessment.risk import FINE_STEP, coarse_harmonics
 from harmmc.study import Study
+from harmmc.study.dead_buses import stranded_sources
 from harmmc.study.words import counted, describe, listed
 from harmmc.sweep.injections import spectrum_pu
 
@@ -75,7 +76,7 @@ def _resonance_verdict(result: xr.Dataset) -> str:
         return f"No resonance {meaning} is found at the scanned orders in {scenarios}."
     buses = counted(result.sizes["bus"], "observed bus", "observed buses")
     return (
-        f"Resonance {meaning} occurs at {int((risk > 0).any('harmonic').sum()):,} of {buses} in {scenarios}. "
+        f"Resonance {meaning} occurs at {int((risk > 0).any('harmonic').sum()):,} of {buses}, over {scenarios}. "
         f"It is likeliest at {_place(cell)}, with a probability of {chance_words(cell, 'resonance_risk')}."
     )
 
@@ -119,6 +120,8 @@ def _gaps(result: xr.Dataset, study: Study) -> Iterator[str]:
     gaps = []
     if "thd_max" in result and study.observe.limits and (orders := _orders_left_out(result, study)):
         gaps.append(f"{counted(len(orders), 'order')} at which sources inject")
+    if stranded := stranded_sources(study.space):
+        gaps.append(f"{counted(len(stranded), 'source')} on a dead bus")
     if result.failed:
         gaps.append(f"{counted(result.failed, 'solve')} with no solution")
     if gaps:
@@ -236,6 +239,11 @@ def _warnings(result: xr.Dataset, study: Study) -> Iterator[str]:
         yield (
             f"Warning: distortion is understated. Sources also inject at order {listed(missed, 6)}, "
             "and only the integer orders among `orders` count."
+        )
+    if stranded := stranded_sources(study.space):
+        yield (
+            f"Warning: nothing is injected by {listed(stranded, 5)}, on a bus that is dead in every scenario. "
+            "Add the branch that joins it to the grid, or put that in service."
         )
     if result.failed:
         yield (

@@ -11,6 +11,7 @@ from harmmc.errors import InputError
 from harmmc.mitigation.reduction import Readings, root_sum_square
 from harmmc.network import Network, Source
 from harmmc.study import Study
+from harmmc.study.dead_buses import stranded_sources
 from harmmc.study.objective import Objective
 from harmmc.study.orders import harmonics_among, parse_orders
 from harmmc.study.words import listed
@@ -32,6 +33,11 @@ def injected_harmonics(study: Study) -> np.ndarray:
         raise InputError("the study has no harmonic source. Add a [[source]].")
     if not sources.active.any():
         raise InputError("no source has current at the integer orders studied. Widen [observe] orders.")
+    if set(sources.names) <= set(stranded_sources(study.space)):
+        raise InputError(
+            f"every source is on a dead bus ({listed(sources.names, 4)}), so there is no distortion. "
+            "Add the branch that joins it to the grid, or put that in service."
+        )
     return sources.harmonics[sources.active]
 
 

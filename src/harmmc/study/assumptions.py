@@ -8,6 +8,7 @@ from harmmc.network import Branch, Grid, Load, Machine, Network, Source
 from harmmc.network.circuit import Curve, Shunt, leaves
 from harmmc.network.loads import cigre_factor
 from harmmc.network.topology import Graph
+from harmmc.study.dead_buses import stranded_sources
 from harmmc.study.space import ScenarioSpace
 from harmmc.study.words import counted, describe_space, listed
 
@@ -131,6 +132,8 @@ def space_assumptions(space: ScenarioSpace) -> list[str]:
     lines = [describe_space(space)]
     if space.count > 1:
         lines.append(_likelihoods(space))
+    if any(factor.has_weightless_states for factor in space.factors):
+        lines.append("Choices of weight 0 count in no probability, maximum or locus.")
     if not space.present[:, np.r_[space.switches, space.outage_elements].astype(int)].all():
         lines.append("Switching or tripping an element that a case lacks leaves that case as it is.")
     by_bus = zip(*(case.buses for case in space.cases), strict=True)
@@ -146,6 +149,8 @@ def space_assumptions(space: ScenarioSpace) -> list[str]:
     if leaders:
         names = listed([space.network.elements[k].name for k in leaders], 5)
         lines.append(f"Switching {names} leaves in service what an outage would take along.")
+    if stranded := stranded_sources(space):
+        lines.append(f"On a dead bus in every scenario, and so injecting nothing: {listed(stranded, 5)}.")
     for case in space.cases:
         own = network_assumptions(case, space.load_models)
         lines += [f"{case.name}: {line}" for line in own] if len(space.cases) > 1 else own

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from harmmc.network import Load
+from harmmc.network import Load, Source
 from harmmc.network.topology import Graph, reaches_ground
 from harmmc.study.draw import Draw
 from harmmc.study.factors import NO_OUTAGE
@@ -113,6 +113,19 @@ class DeadBuses:
                 )
                 dead[:, among] |= island.buses[buses][:, None] & ~paths.any(axis=0)
         return dead
+
+
+def stranded_sources(space: ScenarioSpace) -> list[str]:
+    """The sources that no case and no switching joins to a supply, as when a branch was forgotten."""
+    elements = space.network.elements
+    used, supplied = np.zeros((2, len(elements)), bool)
+    for case, present in zip(space.cases, space.present, strict=True):
+        graph = Graph(case)
+        on = graph.on | (np.isin(np.arange(len(elements)), space.switches) & present)
+        islands = graph.islands(on)
+        used |= on
+        supplied |= on & (graph.count_in_islands(islands, on & graph.supplies) > 0)[islands[graph.from_bus]]
+    return [elements[k].name for k in np.flatnonzero(used & ~supplied) if isinstance(elements[k], Source)]
 
 
 def group_rows(columns: Iterable[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:

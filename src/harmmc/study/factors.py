@@ -26,6 +26,10 @@ class Factor:
         self.name, self.size = name, size
         self._probabilities = np.ones(size) / size if weights is None else np.array(weights) / sum(weights)
 
+    @property
+    def has_weightless_states(self) -> bool:
+        return not self._probabilities.all()
+
     def probability(self, states: np.ndarray) -> np.ndarray:
         return self._probabilities[states]
 
@@ -61,6 +65,10 @@ class OutageFactor(Factor):
         if pairs is None:
             pairs = out * self._totals[2] / self._totals[1:].sum()
         return np.array([1 - out, out - pairs, pairs])
+
+    @property
+    def has_weightless_states(self) -> bool:
+        return not (self._weights.all() and self._shares[: self.depth + 1].all())
 
     def members(self, states: np.ndarray) -> np.ndarray:
         """Of the shape (2, state): the positions among the candidates of those that are out, or NO_OUTAGE."""

@@ -122,6 +122,8 @@ class Injections:
             "as phasors" if self.summation == "phasor" else "by the IEC 61000-3-6 rule, each unit as one term"
         )
         lines = [f"Sources add {rule}; their currents do not follow the load level or the voltage."]
+        if len(self.space.outage_elements):
+            lines.append("A source whose bus an outage leaves dead injects nothing in that scenario.")
         if self.summation == "phasor" and (blind := self._without_angles()):
             lines.append(
                 f"With no angles given, these are taken as in phase with the fundamental: {listed(blind, 5)}."
