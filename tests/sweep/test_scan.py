@@ -139,3 +139,17 @@ def test_a_study_is_scanned_as_given_and_says_so():
     result = harmmc.scan(study, 1, orders=5, without="1-0-1")
     assert "no [vary]" in result.assumptions[-1]
     assert "Taken out of service: 1-0-1, R." in result.assumptions
+
+
+@pytest.mark.parametrize(
+    ("orders", "told"), [("5", 1), ("2:5:0.1", 1), ("5.1:9:0.1", 1), ("2:5.2:0.1", 0), ("2", 0)]
+)
+def test_a_scan_that_ends_on_a_resonance_says_so(orders, told):
+    """The bank resonates at √(200 / 7.9) = 5.03."""
+    sections = {
+        "bus": [{"name": 1}],
+        "grid": [{"bus": 1, "fault_mva": 200}],
+        "capacitor": [{"bus": 1, "step_mvar": 7.9}],
+    }
+    result = harmmc.scan(network_from(sections), 1, orders=orders)
+    assert sum(line.startswith("The scan ends at order") for line in result.assumptions) == told

@@ -18,6 +18,7 @@ from harmmc.sweep.extrema import refined_extrema
 
 DEFAULT_ORDERS = "2:50:0.1"
 _FINE_STEP = 0.1
+_AMPLIFIED = 3.0
 _BATCHED_FROM = 500_000
 """Buses × orders. Below it, solving one matrix at a time ends before JAX would have started and compiled."""
 _ORDERS_AT_ONCE = 64
@@ -51,7 +52,11 @@ def scan_network(
             "bus": source.name,
             "to": target.name,
             "frequency_hz": network.settings.frequency_hz,
-            "assumptions": [*network_assumptions(network), *_scan_assumptions(orders, z_pu, redone)],
+            "assumptions": [
+                *network_assumptions(network),
+                *_scan_assumptions(orders, z_pu, redone),
+                *_ends_on_a_flank(orders, abs(z_pu), abs(solved[0])),
+            ],
         },
     )
     if source.kv and target.kv:
@@ -71,6 +76,18 @@ def _scan_assumptions(orders: np.ndarray, z_pu: np.ndarray, redone: int) -> list
             f"No finite solution at order {listed(failed)}: a resonance with no loss at all. Add resistance."
         )
     return lines
+
+
+def _ends_on_a_flank(orders: np.ndarray, size_pu: np.ndarray, fundamental_pu: float) -> list[str]:
+    """A peak needs a scanned order on each side, so one at an end is not among the resonances."""
+    last = len(orders) - 1
+    inner_of = {0: min(1, last), last: max(last - 1, 0)}
+    return [
+        f"The scan ends at order {orders[end]:g} with an amplification of "
+        f"{size_pu[end] / (orders[end] * fundamental_pu):.3g}; a resonance there or beyond is not listed."
+        for end, inner in inner_of.items()
+        if size_pu[end] >= size_pu[inner] and size_pu[end] > _AMPLIFIED * orders[end] * fundamental_pu > 0
+    ]
 
 
 class ImpedanceCurve:
