@@ -76,8 +76,9 @@ def _resonance_verdict(result: xr.Dataset) -> str:
         return f"No resonance {meaning} is found at the scanned orders in {scenarios}."
     buses = counted(result.sizes["bus"], "observed bus", "observed buses")
     return (
-        f"Resonance {meaning} occurs at {int((risk > 0).any('harmonic').sum()):,} of {buses}, over {scenarios}. "
-        f"It is likeliest at {_place(cell)}, with a probability of {chance_words(cell, 'resonance_risk')}."
+        f"Resonance {meaning} occurs at {int((risk > 0).any('harmonic').sum()):,} of {buses}, "
+        f"over {scenarios}. It is likeliest at {_place(cell)}, "
+        f"with a probability of {chance_words(cell, 'resonance_risk')}."
     )
 
 
@@ -242,7 +243,7 @@ def _warnings(result: xr.Dataset, study: Study) -> Iterator[str]:
         )
     if stranded := stranded_sources(study.space):
         yield (
-            f"Warning: nothing is injected by {listed(stranded, 5)}, on a bus that is dead in every scenario. "
+            f"Warning: nothing is injected by {listed(stranded, 5)}, whose bus is dead in every scenario. "
             "Add the branch that joins it to the grid, or put that in service."
         )
     if result.failed:
