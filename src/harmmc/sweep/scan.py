@@ -61,7 +61,7 @@ def scan_network(
     )
     if source.kv and target.kv:
         result.attrs["base_ohm"] = base_ohm = source.kv * target.kv / network.settings.base_mva
-        result["impedance_ohm"] = ("order", z_pu * base_ohm, {"units": "Ω", "long_name": "impedance"})
+        result["impedance_ohm"] = ("order", z_pu * base_ohm, {"units": "ohm", "long_name": "impedance"})
     return result
 
 

@@ -16,7 +16,7 @@ from harmmc.network import Filter
 
 _COUNTS = {"scenarios_dead": "left_out", "redone": "redone", "failed": "failed"}
 _RATINGS = {"mvar": "Mvar", "tuned_order": "1", "second_tuned_order": "1", "quality": "1", "rated_kv": "kV"}
-_PARTS = {"r_ohm": "Ω", "l_mh": "mH", "c_uf": "µF", "r2_ohm": "Ω", "l2_mh": "mH", "c2_uf": "µF"}
+_PARTS = {"r_ohm": "ohm", "l_mh": "mH", "c_uf": "µF", "r2_ohm": "ohm", "l2_mh": "mH", "c2_uf": "µF"}
 
 
 def design_dataset(method: Method, results: list[Result]) -> xr.Dataset:
