@@ -125,7 +125,9 @@ def stranded_sources(space: ScenarioSpace) -> list[str]:
         islands = graph.islands(on)
         used |= on
         supplied |= on & (graph.count_in_islands(islands, on & graph.supplies) > 0)[islands[graph.from_bus]]
-    return [elements[k].name for k in np.flatnonzero(used & ~supplied) if isinstance(elements[k], Source)]
+    return [
+        elements[int(k)].name for k in np.flatnonzero(used & ~supplied) if isinstance(elements[k], Source)
+    ]
 
 
 def group_rows(columns: Iterable[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
