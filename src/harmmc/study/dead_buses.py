@@ -125,9 +125,8 @@ def stranded_sources(space: ScenarioSpace) -> list[str]:
         islands = graph.islands(on)
         used |= on
         supplied |= on & (graph.count_in_islands(islands, on & graph.supplies) > 0)[islands[graph.from_bus]]
-    return [
-        elements[int(k)].name for k in np.flatnonzero(used & ~supplied) if isinstance(elements[k], Source)
-    ]
+    stranded = np.flatnonzero(used & ~supplied).tolist()
+    return [elements[k].name for k in stranded if isinstance(elements[k], Source)]
 
 
 def group_rows(columns: Iterable[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
