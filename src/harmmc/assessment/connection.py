@@ -2,7 +2,6 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Callable
 from dataclasses import astuple
 from typing import Any
 
@@ -19,7 +18,7 @@ from harmmc.assessment.plant_split import Sides, connection_of, split_study
 from harmmc.errors import InputError
 from harmmc.study import Study, describe
 from harmmc.study.dead_buses import DeadBuses
-from harmmc.sweep.job import Job, Outcome, Totals
+from harmmc.sweep.job import Execute, Job, Outcome, Totals
 
 _NAN = complex(np.nan, np.nan)
 _PROBED_SCENARIOS = 4096
@@ -54,7 +53,7 @@ _VARIABLES = {
 }
 
 
-def connection_study(study: Study, execute: Callable[[Job], Outcome] | None = None) -> xr.Dataset:
+def connection_study(study: Study, execute: Execute | None = None) -> xr.Dataset:
     """`execute` runs a job; by default it does so in this process, with nothing saved."""
     sides = split_study(study)
     _refuse_dead_bus(sides)

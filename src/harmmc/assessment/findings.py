@@ -8,9 +8,10 @@ import xarray as xr
 from harmmc.assessment.causes import cause_words
 from harmmc.assessment.chance_words import chance_words, per_cent
 from harmmc.assessment.limits import limits_title
-from harmmc.assessment.risk import FINE_STEP, coarse_harmonics
+from harmmc.assessment.risk import coarse_harmonics
 from harmmc.study import Study
 from harmmc.study.dead_buses import stranded_sources
+from harmmc.study.orders import FINE_STEP
 from harmmc.study.words import counted, describe, listed
 from harmmc.sweep.injections import spectrum_pu
 

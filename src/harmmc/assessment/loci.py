@@ -1,7 +1,7 @@
 """The grid's loci at the connection bus, and the distortion in its real scenarios, from one sweep."""
 
 import hashlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -18,7 +18,7 @@ from harmmc.engine.request import Request
 from harmmc.study import Draw
 from harmmc.study.points import RandomPoints
 from harmmc.sweep.histogram import BIN_WIDTH, LogHistogram
-from harmmc.sweep.job import Job, Outcome, Part, Totals
+from harmmc.sweep.job import Execute, Outcome, Part, Totals
 from harmmc.sweep.running import Fold
 from harmmc.sweep.solver import ScenarioSolver, chunk_size
 from harmmc.sweep.statistics import Maximum, merge_totals, squared_magnitude
@@ -243,9 +243,7 @@ class LocusJob(_SweepJob):
         return sector, sector.inverted()
 
 
-def sweep_grid(
-    sides: Sides, norton: Norton, identity: str, execute: Callable[[Job], Outcome]
-) -> tuple[LocusJob, Outcome]:
+def sweep_grid(sides: Sides, norton: Norton, identity: str, execute: Execute) -> tuple[LocusJob, Outcome]:
     """Run the sweep: once, or twice with trimming. `identity` is the digest of the whole study."""
     sweep = GridSweep(sides, norton.harmonics)
     identity = f"{identity}-{sides.grid.space.method}"

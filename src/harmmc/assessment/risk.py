@@ -19,12 +19,11 @@ from harmmc.errors import InputError, located
 from harmmc.network import Source
 from harmmc.network.topology import Graph
 from harmmc.study import Study
-from harmmc.study.orders import harmonics_among, parse_orders
+from harmmc.study.orders import FINE_STEP, harmonics_among, parse_orders
 from harmmc.study.words import listed
 from harmmc.sweep.job import Totals
 from harmmc.sweep.statistics import NO_SCENARIO, Maximum, above, squared_magnitude
 
-FINE_STEP = 0.1
 _HALF_WINDOW = 0.5 + 1e-9
 
 

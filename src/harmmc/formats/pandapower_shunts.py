@@ -7,12 +7,12 @@ from harmmc.formats.assumptions import shunt_of
 from harmmc.formats.pandapower_draft import Draft
 from harmmc.formats.pandapower_records import Record
 from harmmc.network import Grid, Load, Machine, Reactor
+from harmmc.network.supplies import RATED_POWER_FACTOR
 
 VOLTAGE_FACTOR = 1.1
 """IEC 60909's c, which pandapower's short-circuit powers include."""
 ASSUMED_FAULT_KA = 20.0
 
-_RATED_POWER_FACTOR = 0.85
 _UNLIMITED_MW = 1e6
 
 
@@ -100,9 +100,9 @@ def add_gen(draft: Draft, record: Record) -> None:
     )
     output_mva = max(abs(record.number("p_mw", 0.0)), most_mw if most_mw < _UNLIMITED_MW else 0.0)
     if mva is None and draft.base_mva == 1 and output_mva:
-        mva = output_mva / _RATED_POWER_FACTOR
+        mva = output_mva / RATED_POWER_FACTOR
         draft.notes.add(
-            f"Machines with no sn_mva, rated at their output over {_RATED_POWER_FACTOR}", keys["name"]
+            f"Machines with no sn_mva, rated at their output over {RATED_POWER_FACTOR}", keys["name"]
         )
     if x_pu := record.optional("xdss_pu"):
         keys["x_pu"] = x_pu * (record.positive("vn_kv", kv) / kv) ** 2

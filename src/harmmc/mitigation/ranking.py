@@ -1,7 +1,6 @@
 """Sites ranked over the whole scenario space, for one mitigation after another."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,9 +16,7 @@ from harmmc.network.element import Site
 from harmmc.study import Study
 from harmmc.study.placement import Placement
 from harmmc.study.words import counted, listed
-from harmmc.sweep.job import Job, Outcome
-
-Execute = Callable[[Job], Outcome]
+from harmmc.sweep.job import Execute
 
 MOST_VALUES_KEPT = 2**23
 """Sites × scenarios. Beyond it quantiles come from histograms, and only the leaders' values are kept."""

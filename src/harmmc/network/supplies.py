@@ -10,7 +10,7 @@ from harmmc.network.impedance_table import ImpedanceTable
 from harmmc.network.schema import ByOrder, NonNegative, Number, Positive
 from harmmc.network.settings import Settings
 
-_RATED_POWER_FACTOR = 0.85
+RATED_POWER_FACTOR = 0.85
 
 
 class Machine(ShuntElement):
@@ -30,7 +30,7 @@ class Machine(ShuntElement):
 
     def rating_mva(self, settings: Settings) -> Value:
         if settings.machine_rating == "estimate" and self.x_pu is None and self.output_mva > 0:
-            return self.output_mva / _RATED_POWER_FACTOR
+            return self.output_mva / RATED_POWER_FACTOR
         return settings.base_mva if self.mva is None else self.mva
 
     def circuit(self, site: Site) -> Circuit | None:

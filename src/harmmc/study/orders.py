@@ -9,6 +9,8 @@ from pydantic import BeforeValidator
 
 from harmmc.errors import InputError
 
+FINE_STEP = 0.1
+"""A scan with wider steps may miss a narrow resonance."""
 MOST_ORDERS = 100_000
 _FORMS = 'Write orders like "2:50:0.1" (first, last, step) or "5,7,11", with decimal points.'
 

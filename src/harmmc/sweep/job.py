@@ -55,5 +55,8 @@ class Outcome:
     """Scenarios that came from an earlier run."""
 
 
+Execute = Callable[[Job], Outcome]
+
+
 class Interrupted(InputError):
     """The folder or the cluster is at fault, not the study: checkpoints stay for the next attempt."""

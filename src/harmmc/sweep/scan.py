@@ -12,12 +12,11 @@ from harmmc.network import Network
 from harmmc.network.circuit import Pi
 from harmmc.network.matrix import AdmittanceMatrix, assemble
 from harmmc.study.assumptions import network_assumptions
-from harmmc.study.orders import parse_orders
+from harmmc.study.orders import FINE_STEP, parse_orders
 from harmmc.study.words import listed
 from harmmc.sweep.extrema import refined_extrema
 
 DEFAULT_ORDERS = "2:50:0.1"
-_FINE_STEP = 0.1
 _AMPLIFIED = 3.0
 _BATCHED_FROM = 500_000
 """Buses × orders. Below it, solving one matrix at a time ends before JAX would have started and compiled."""
@@ -67,8 +66,8 @@ def scan_network(
 
 def _scan_assumptions(orders: np.ndarray, z_pu: np.ndarray, redone: int) -> list[str]:
     lines = []
-    if np.diff(orders).max(initial=0) > _FINE_STEP + 1e-9:
-        lines.append(f"The orders are more than {_FINE_STEP} apart, so narrow resonances may be missed.")
+    if np.diff(orders).max(initial=0) > FINE_STEP + 1e-9:
+        lines.append(f"The orders are more than {FINE_STEP} apart, so narrow resonances may be missed.")
     if redone:
         lines.append(f"Solves that failed the accuracy check and were redone with pivoting: {redone}.")
     if failed := [f"{order:g}" for order in orders[np.isnan(z_pu)]]:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import lax
 
+from harmmc.engine.lanes import squared
 from harmmc.study.active_filter import POWER_CONTROLS
 
 Scalar = Any
@@ -96,10 +97,6 @@ class Memory(NamedTuple):
     smooth_energy: Scalar
     dc_power: Scalar
     last_current: Scalar
-
-
-def squared(vector: Scalar) -> Scalar:
-    return vector.real**2 + vector.imag**2
 
 
 def length(vector: Scalar) -> Scalar:

@@ -8,7 +8,7 @@ import xarray as xr
 
 from harmmc.errors import InputError
 from harmmc.study import Study, describe
-from harmmc.sweep.job import Job, Outcome
+from harmmc.sweep.job import Execute
 from harmmc.transient.assumptions import assumptions
 from harmmc.transient.equations import MOST_UNKNOWNS, too_large
 from harmmc.transient.findings import findings
@@ -44,7 +44,7 @@ _SHOWN_CYCLES = (-2, 6)
 _MOST_SHOWN_SAMPLES = 4000
 
 
-def prepare(study: Study, execute: Callable[[Job], Outcome]) -> tuple[SimulationJob, str]:
+def prepare(study: Study, execute: Execute) -> tuple[SimulationJob, str]:
     """The job with its filters sized and tuned, and its scenarios in words."""
     network = study.network
     if (
@@ -59,7 +59,7 @@ def prepare(study: Study, execute: Callable[[Job], Outcome]) -> tuple[Simulation
 
 
 def simulation_study(
-    study: Study, execute: Callable[[Job], Outcome], keep: Callable[[xr.Dataset], None] | None = None
+    study: Study, execute: Execute, keep: Callable[[xr.Dataset], None] | None = None
 ) -> xr.Dataset:
     """`keep` is given the waveforms of each scenario that the study asks for."""
     job, chosen = prepare(study, execute)

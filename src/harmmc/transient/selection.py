@@ -1,13 +1,12 @@
 """Which scenarios are stepped in time."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from harmmc.errors import InputError
 from harmmc.study.words import counted
-from harmmc.sweep.job import Job, Outcome
+from harmmc.sweep.job import Execute
 from harmmc.transient.plan import Plan
 from harmmc.transient.screening import WorstJob
 
@@ -21,7 +20,7 @@ class Selection(NamedTuple):
     words: str
 
 
-def select(plan: Plan, execute: Callable[[Job], Outcome]) -> Selection:
+def select(plan: Plan, execute: Execute) -> Selection:
     """Scenarios in rising order, or the worst first. Those with waveforms are always among them."""
     keys, space = plan.keys, plan.study.space
     named = [*keys.waveforms, *(() if isinstance(keys.scenarios, str) else keys.scenarios)]

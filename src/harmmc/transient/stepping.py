@@ -15,7 +15,8 @@ from jax.experimental.xla_metadata import set_xla_metadata
 from jaxtyping import Array, Complex, Float
 
 from harmmc.engine.devices import Devices
-from harmmc.transient.control import SENSORS, Gains, Kind, Memory, Sensed, control, output_of, squared
+from harmmc.engine.lanes import squared
+from harmmc.transient.control import SENSORS, Gains, Kind, Memory, Sensed, control, output_of
 from harmmc.transient.pwm import switched
 
 

@@ -1,6 +1,5 @@
 """Design against the loci of a connection study: the grid is one more shunt, at its locus's worst point."""
 
-from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -18,7 +17,7 @@ from harmmc.mitigation.sizing.requirements import Requirements
 from harmmc.mitigation.sizing.samples import Reduction, Sample, affordable_count, with_detuning
 from harmmc.study import Study
 from harmmc.study.design import Design
-from harmmc.sweep.job import Job, Outcome
+from harmmc.sweep.job import Execute
 
 _GREATEST_TRUE_BOUND_PU = 0.5
 """Beyond it, and inside the locus, the bound grows slowly instead of without end, to show the way out."""
@@ -27,7 +26,7 @@ _GREATEST_TRUE_BOUND_PU = 0.5
 class ByLocus:
     """The last port is the connection bus."""
 
-    def __init__(self, study: Study, section: Design, execute: Callable[[Job], Outcome]) -> None:
+    def __init__(self, study: Study, section: Design, execute: Execute) -> None:
         self.study = study = study.changed(connection={"compare": section.compare})
         self.section, connection, sides = section, connection_of(study), split_study(study)
         plant = sides.plant.changed(observe={"summation": connection.summation or study.observe.summation})

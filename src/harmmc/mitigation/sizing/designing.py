@@ -1,7 +1,6 @@
 """From a study's [design] to verified filters: one design, or one for each load model."""
 
 import itertools
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import jax
@@ -26,10 +25,8 @@ from harmmc.network.element import Site
 from harmmc.study import Study, describe
 from harmmc.study.design import Design
 from harmmc.sweep.injections import spectrum_pu
-from harmmc.sweep.job import Job, Outcome
+from harmmc.sweep.job import Execute
 from harmmc.sweep.statistics import weighted_quantiles
-
-Execute = Callable[[Job], Outcome]
 
 MOST_BUSES_SEARCHED = 24
 """With more, those nearest their limits guide the search. All are verified."""
